@@ -1,0 +1,48 @@
+"""Estimate credit correlation from default data. Start with `fit`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `credit-lib --help` need not wait for Numba.
+_HOMES = {
+    "fit": "fitting",
+    "read": "files.cohorts",
+    "simulate": "cohorts.simulate",
+    "estimate": "cohorts.methods",
+    "METHODS": "cohorts.methods",
+    "Cohorts": "cohorts.data",
+    "Result": "cohorts.result",
+    "InputError": "errors",
+    "lr_test": "studies.likelihood_ratio",
+    "monte_carlo": "studies.monte_carlo",
+}
+_MODULES = {"vasicek": "vasicek", "datasets": "files.datasets"}
+__all__ = [*_HOMES, *_MODULES]
+
+if TYPE_CHECKING:
+    from credit_lib import vasicek as vasicek
+    from credit_lib.cohorts.data import Cohorts as Cohorts
+    from credit_lib.cohorts.methods import METHODS as METHODS
+    from credit_lib.cohorts.methods import estimate as estimate
+    from credit_lib.cohorts.result import Result as Result
+    from credit_lib.cohorts.simulate import simulate as simulate
+    from credit_lib.errors import InputError as InputError
+    from credit_lib.files import datasets as datasets
+    from credit_lib.files.cohorts import read as read
+    from credit_lib.fitting import fit as fit
+    from credit_lib.studies.likelihood_ratio import lr_test as lr_test
+    from credit_lib.studies.monte_carlo import monte_carlo as monte_carlo
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"credit_lib.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"credit_lib.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'credit_lib' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Models of default counts or rates by period and class."""

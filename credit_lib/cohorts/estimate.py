@@ -1,0 +1,61 @@
+"""What an estimator returns: point estimates on plain arrays, cheap enough for a Monte Carlo study."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+import pandas
+
+from credit_lib.numerics.jit import Array
+
+if TYPE_CHECKING:
+    from credit_lib.cohorts.models.base import Model
+
+OK, BOUNDARY, UNIDENTIFIED, FAILED = "ok", "boundary", "unidentified", "failed"
+
+
+class Solution(NamedTuple):
+    """A maximised likelihood, and the columns of the panel that it describes."""
+
+    model: "Model"
+    theta: Array
+    columns: np.ndarray
+
+
+@dataclass(eq=False)
+class Estimate:
+    """Estimates by class. What does not exist is NaN, and ``status`` says why.
+
+    Attributes
+    ----------
+    shared
+        Parameters that belong to no single class, such as ``rho_between``.
+    solutions
+        The likelihoods behind the estimates, from which intervals are computed.
+    factor
+        Computes the factor's path, for estimators that have one but no likelihood.
+    """
+
+    pd: Array
+    rho: Array
+    status: list[str]
+    loglik: float = np.nan
+    shared: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    solutions: list[Solution] = field(default_factory=list)
+    factor: Callable[[], pandas.DataFrame] | None = None
+
+    @classmethod
+    def empty(cls, classes: int) -> "Estimate":
+        """Return an estimate in which nothing is identified yet."""
+        return cls(np.full(classes, np.nan), np.full(classes, np.nan), [UNIDENTIFIED] * classes)
+
+    def asset_correlations(self) -> Array:
+        """Return the fitted asset correlations within and between classes; zero where there is none."""
+        matrix = np.diag(np.nan_to_num(self.rho))
+        if not self.solutions:
+            return np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal()))
+        for model, theta, columns in self.solutions:
+            matrix[np.ix_(columns, columns)] = model.asset_correlations(theta)
+        return matrix

@@ -1,0 +1,80 @@
+"""Every estimator by name. `credit_lib.fit`, the command line and the studies all look here."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas
+
+from credit_lib.cohorts import moments
+from credit_lib.cohorts.data import Cohorts
+from credit_lib.cohorts.estimate import Estimate
+from credit_lib.cohorts.mle import maximum_likelihood
+from credit_lib.cohorts.models.full import Full
+from credit_lib.cohorts.models.one_factor import Constant, Index, OneFactor
+from credit_lib.errors import InputError
+from credit_lib.numerics.jit import Array
+from credit_lib.vasicek import checked
+
+
+@dataclass(frozen=True)
+class Method:
+    """An estimator ``run(cohorts, pd, **options)``, what it needs, and the options that it takes."""
+
+    summary: str
+    run: Callable[..., Estimate]
+    needs_counts: bool = True
+    options: tuple[str, ...] = ()
+
+
+_together = partial(partial, maximum_likelihood, alone=False)
+_alone = partial(partial, maximum_likelihood, alone=True)
+_matching = partial(partial, moments.match_moments)
+
+METHODS: dict[str, Method] = {
+    "constant": Method("binomial MLE: one factor, one correlation", _together(Constant)),
+    "per-class": Method("binomial MLE, each class alone", _alone(Constant)),
+    "one-factor": Method(
+        "binomial MLE: one factor, a loading for each class", _together(OneFactor), options=("signed",)
+    ),
+    "linear": Method("binomial MLE: loadings follow a line in the threshold", _together(Index, degree=1)),
+    "quadratic": Method(
+        "binomial MLE: loadings follow a parabola in the threshold", _together(Index, degree=2)
+    ),
+    "full": Method("binomial MLE: a factor for each class, freely correlated", _together(Full)),
+    "moments": Method(
+        "each class alone, from the variance of its rates", _matching(moments.corrected_variance), False
+    ),
+}
+
+
+def known_pds(cohorts: Cohorts, pd: Any) -> Array | None:
+    """Turn one PD, a sequence of them, or a mapping from class to PD into an array by class."""
+    if pd is None:
+        return None
+    if isinstance(pd, Mapping | pandas.Series):
+        by_name = {str(name): value for name, value in pd.items()}
+        if missing := [name for name in cohorts.classes if name not in by_name]:
+            raise InputError(f"pd gives no value for {', '.join(missing)}")
+        pd = [by_name[name] for name in cohorts.classes]
+    values = checked("pd", pd, strict=True)
+    if values.ndim > 1 or values.size not in (1, len(cohorts.classes)):
+        raise InputError(f"pd has {values.size} values, but the data have {len(cohorts.classes)} classes")
+    return np.full(len(cohorts.classes), values)
+
+
+def estimate(cohorts: Cohorts, method: str, pd: Any = None, **options: Any) -> Estimate:
+    """Return point estimates only. This is the fast path for studies; `credit_lib.fit` adds the rest."""
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    chosen = METHODS[method]
+    if unknown := [name for name in options if name not in chosen.options]:
+        raise InputError(f"method {method!r} takes no option {unknown[0]!r}")
+    if chosen.needs_counts and cohorts.obligors is None:
+        usable = ", ".join(name for name, other in METHODS.items() if not other.needs_counts)
+        raise InputError(
+            f"method {method!r} needs obligors and defaults, but the data hold only rates; use {usable}"
+        )
+    return chosen.run(cohorts, known_pds(cohorts, pd), **options)

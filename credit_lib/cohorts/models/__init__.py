@@ -1,0 +1,1 @@
+"""One likelihood to a module, each behind the interface of `base.Model`."""

@@ -1,0 +1,69 @@
+"""The picture of a fitted model."""
+
+from typing import TYPE_CHECKING
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+if TYPE_CHECKING:
+    from credit_lib.cohorts.result import Result
+
+
+def literal(text: object) -> str:
+    """Return a label that Matplotlib draws as it stands, and does not read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def time_axis(axes: Axes, periods: pandas.Index) -> np.ndarray:
+    """Label the horizontal axis, and return the periods as values that can be drawn on it."""
+    axes.set_xlabel(str(periods.name or "period").capitalize())
+    if isinstance(periods, pandas.PeriodIndex):
+        return periods.to_timestamp().to_numpy()
+    if periods.dtype.kind in "iu":
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    return periods.to_numpy()
+
+
+def plot_result(result: "Result") -> Figure:
+    """Draw the correlations by class and, where the model has one, the factor by period."""
+    table, factor = result.table, result.factor
+    height = min(max(3.2, 0.25 * len(table) + 1), 40)
+    figure, grid = plt.subplots(
+        1, 1 if factor is None else 2, figsize=(8, height), squeeze=False, layout="constrained"
+    )
+    left, rows = grid[0, 0], np.arange(len(table))
+    left.hlines(rows, table["rho_low"], table["rho_high"], color="C0")
+    left.plot(table["rho"], rows, "o", color="C0")
+    for row in rows[table["rho"].isna()]:
+        left.text(
+            0.02,
+            row,
+            table["status"].iloc[row],
+            va="center",
+            color="grey",
+            transform=left.get_yaxis_transform(),
+        )
+    left.set_yticks(rows, [literal(name) for name in table.index])
+    left.set(xlim=(0, None), ylim=(len(table) - 0.5, -0.5))
+    left.set_xlabel(
+        "Asset correlation"
+        + (f", with {100 * result.level:g}% interval" if result.interval != "none" else "")
+    )
+    if factor is not None:
+        right, paths = grid[0, 1], factor.groupby("factor", sort=False)
+        for name, path in paths:
+            times = time_axis(right, path.index)
+            right.plot(times, path["mean"], label=f" {literal(name)}")
+            if len(paths) == 1:
+                right.fill_between(
+                    times, path["mean"] - 2 * path["sd"], path["mean"] + 2 * path["sd"], alpha=0.2
+                )
+        right.set_ylabel("Factor ± 2 sd (low is bad)" if len(paths) == 1 else "Factor (low is bad)")
+        if 1 < len(paths) <= 10:
+            right.legend(ncols=2, fontsize="small")
+    plt.close(figure)  # A notebook would show it twice.
+    return figure

@@ -1,0 +1,164 @@
+"""What `credit_lib.fit` returns."""
+
+import html
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas
+from scipy.special import ndtri
+
+from credit_lib.cohorts.data import Cohorts
+from credit_lib.cohorts.estimate import Estimate
+from credit_lib.cohorts.inference import Uncertainty
+from credit_lib.numerics.bivariate import indicator_covariance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MAIN_COLUMNS = ["pd", "rho", "rho_se", "rho_low", "rho_high", "status"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A fitted model.
+
+    Attributes
+    ----------
+    table
+        By class: ``pd``, ``rho``, ``rho_se``, ``rho_low``, ``rho_high``, ``status``, and then ``loading``,
+        ``loading_se``, ``threshold``, ``threshold_se`` and ``default_correlation``.
+    interval, level
+        The kind of interval, and its confidence level.
+    notes
+        What was read, set aside or assumed.
+    data
+        The panel that was fitted.
+    """
+
+    method: str
+    table: pandas.DataFrame
+    interval: str
+    level: float
+    notes: tuple[str, ...]
+    data: Cohorts
+    estimate: Estimate
+    uncertainty: Uncertainty
+
+    @property
+    def loglik(self) -> float | None:
+        """The maximised log-likelihood, binomial coefficients included; None if the method has none."""
+        return _plain(self.estimate.loglik)
+
+    @property
+    def rho_between(self) -> float | None:
+        """The asset correlation between classes, for the two-factor methods."""
+        return self.estimate.shared.get("rho_between")
+
+    @property
+    def parameters(self) -> pandas.DataFrame:
+        """Parameters that belong to no single class, with columns ``estimate, se, low, high``."""
+        errors = self.uncertainty.shared
+        rows = {
+            name: (value, *errors.get(name, [np.nan] * 3)) for name, value in self.estimate.shared.items()
+        }
+        return pandas.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "low", "high"])
+
+    @cached_property
+    def factor(self) -> pandas.DataFrame | None:
+        """The factor's posterior ``mean`` and ``sd`` by period; low is bad. None for moment estimators.
+
+        Column ``factor`` is ``common``, or the class's name where each class has its own.
+        """
+        if self.estimate.factor is not None:
+            return self.estimate.factor()
+        index, frames = self.data.wide().index, []
+        for model, theta, columns in self.estimate.solutions:
+            for name, path in model.factors(theta).items():
+                own = columns.size == 1 and len(self.estimate.solutions) > 1
+                label = model.cohorts.classes[0] if own else name
+                frames.append(pandas.DataFrame(path, index, ["mean", "sd"]).assign(factor=label))
+        return pandas.concat(frames) if frames else None
+
+    def plot(self) -> "Figure":
+        """Draw each class's correlation with its interval, and the factor's path."""
+        from credit_lib.cohorts.plot import plot_result
+
+        return plot_result(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what ``credit-lib fit --json`` prints. What does not exist is None."""
+
+        def records(frame: pandas.DataFrame) -> list[dict[str, Any]]:
+            return [
+                {"name": name, **{k: _plain(v) for k, v in row.items()}} for name, row in frame.iterrows()
+            ]
+
+        out = {"method": self.method, "loglik": self.loglik, "classes": records(self.table)}
+        if self.method.endswith("two-factor"):
+            out["rho_between"] = self.rho_between
+        described = {"period": self.data.frequency, "interval": self.interval, "level": self.level}
+        return out | {"parameters": records(self.parameters), **described, "notes": list(self.notes)}
+
+    def _heading(self) -> str:
+        parts = [f"Method {self.method}", f"PDs per {self.data.frequency}"]
+        if self.interval != "none":
+            parts.append(f"{100 * self.level:g}% {self.interval} interval")
+        if self.loglik is not None:
+            parts.append(f"log-likelihood {self.loglik:.2f}")
+        return "; ".join(parts)
+
+    def _shown(self) -> list[pandas.DataFrame]:
+        table = self.table[[*MAIN_COLUMNS[:-1], "loading", "default_correlation", "status"]].rename_axis(None)
+        frames = [table.assign(pd=table["pd"].map(_small_number)), self.parameters]
+        return [frame for frame in frames if len(frame)]
+
+    def __repr__(self) -> str:
+        tables = [frame.to_string(float_format="{:.4f}".format, na_rep="-") for frame in self._shown()]
+        return "\n\n".join([self._heading(), *tables, "\n".join(self.notes)]).rstrip()
+
+    def _repr_html_(self) -> str:
+        tables = [
+            frame.to_html(float_format="{:.4f}".format, na_rep="–", border=0) for frame in self._shown()
+        ]
+        notes = f"<p><small>{html.escape(' '.join(self.notes))}</small></p>" if self.notes else ""
+        body = f"<p>{html.escape(self._heading())}</p>{''.join(tables)}{notes}"
+        # Class names are users' text. The two CSS classes and the span keep MathJax away from them.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body.replace("$", "<span>$</span>")}</div>'
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    return float(value) if math.isfinite(value) else None
+
+
+def _small_number(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.2e}" if 0 < value < 1e-4 else f"{value:.6f}"
+
+
+def class_table(cohorts: Cohorts, estimate: Estimate, errors: Uncertainty) -> pandas.DataFrame:
+    """Return the `Result.table` of an estimate."""
+    loading, threshold = np.sqrt(estimate.rho), ndtri(estimate.pd)
+    for model, theta, columns in estimate.solutions:
+        loading[columns] = np.copysign(loading[columns], model.loadings(theta)) + 0.0
+    default_correlation = [
+        indicator_covariance(h, h, rho) / (p * (1 - p)) if 0 < p < 1 and rho >= 0 else np.nan
+        for h, p, rho in zip(threshold, estimate.pd, estimate.rho, strict=True)
+    ]
+    values = {
+        "pd": estimate.pd,
+        "rho": estimate.rho,
+        "rho_se": errors.rho_se,
+        "rho_low": errors.rho_low,
+        "rho_high": errors.rho_high,
+        "status": estimate.status,
+        "loading": loading,
+        "loading_se": errors.rho_se / np.where(estimate.rho > 0, 2 * np.abs(loading), np.nan),
+        "threshold": np.where(np.isfinite(threshold), threshold, np.nan),
+        "threshold_se": errors.threshold_se,
+        "default_correlation": default_correlation,
+    }
+    return pandas.DataFrame(values, pandas.Index(cohorts.classes, name="class"))

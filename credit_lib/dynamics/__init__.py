@@ -1,0 +1,1 @@
+"""Models with memory: frailty, rating regimes, macro autoregressions and score-driven factors."""

@@ -1,0 +1,1 @@
+"""Quadrature, optimisation and special functions. Nothing here knows about credit."""

@@ -1,0 +1,1 @@
+"""From a fitted model to losses: pools, default correlation, tranches and capital."""

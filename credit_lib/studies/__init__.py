@@ -1,0 +1,1 @@
+"""Repeated experiments: the runner, Monte Carlo studies, bootstraps and simulated tests."""
