@@ -11,8 +11,30 @@ from credit_lib.errors import InputError
 
 Source = str | PathLike[str] | pandas.DataFrame | Cohorts
 
+READ_OPTIONS = {
+    "period": "the column that holds the period",
+    "by": "the column that holds the class",
+    "obligors": "the column that counts obligors",
+    "defaults": "the column that counts defaults",
+    "rate": "the column that holds the default rate",
+    "flag": "the column that says whether an obligor defaulted",
+    "id": "the column that identifies an obligor",
+    "layout": "long, wide or obligor, where the header misleads",
+    "unit": "what rates without a sign are in: fraction, percent or bp",
+    "dash": "what a dash in place of a number means: zero or missing",
+    "frequency": "the span to which a PD refers, such as year, where the labels do not show it",
+    "totals": "drop (the default) or keep classes that look like totals",
+    "ignore": "classes or columns to set aside, separated by commas",
+    "sheet": "the worksheet's name, or its number from 1",
+    "header": "the number of the header's row, from 1",
+    "encoding": "the text's encoding, such as cp1250",
+    "separator": "the character between cells, or tab or space",
+    "decimal": "the decimal mark: point or comma",
+    "dates": "the order in dates such as 01/02/2024: dmy or mdy",
+}
 
-def read(data: Source) -> Cohorts:
+
+def read(data: Source, **options: str | None) -> Cohorts:
     """Read the long layout: ``year, grade, obligors, defaults``, or ``year, grade, rate``."""
     if isinstance(data, Cohorts):
         return data
