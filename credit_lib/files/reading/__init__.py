@@ -1,0 +1,1 @@
+"""The steps from a user's file to cells, numbers, periods and classes."""

@@ -1,0 +1,270 @@
+"""Find the table in a file or DataFrame: below any title, above any notes."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, count, islice
+from operator import itemgetter
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas
+
+from credit_lib.errors import InputError
+from credit_lib.files.reading.column import Column, Integers, as_text, listed, shown
+from credit_lib.files.reading.numbers import is_number
+from credit_lib.files.reading.options import MAX_BYTES, MAX_COLUMNS, Options
+from credit_lib.files.reading.periods import moment
+from credit_lib.files.reading.text import text_rows
+from credit_lib.files.reading.workbook import workbook_rows
+
+Row = list[Any]
+Limits = Mapping[int, tuple[int, str]]
+
+_HEAD_ROWS = 100
+_CHUNK_CELLS = 20_000
+_NOTE = re.compile(r"(sources?|notes?)\b|[#*\u2020\u00a9]|\(\w\) |\[\w\] ", re.IGNORECASE)
+
+
+@dataclass
+class Loaded:
+    """The columns asked for, by position, and a hash of each row's identifier (0 for a blank)."""
+
+    columns: dict[int, Column]
+    identities: Integers | None
+
+
+class FrameSheet:
+    """A DataFrame as a table. Its rows go by their index if that is a number, and else by position."""
+
+    title, separator, header_row = "", "", 0
+
+    def __init__(self, frame: pandas.DataFrame) -> None:
+        index, self.frame = frame.index, frame
+        numbered = index.dtype.kind in "iu" and index.name is None
+        numbered = numbered and not (len(index) and index.min() > 1600 and index.max() < 3000)
+        self.rows = index.to_numpy() if numbered else np.arange(len(index))
+        self.levels = 0 if numbered else index.nlevels
+        names = [*index.names[: self.levels], *frame.columns]
+        parts = [name if isinstance(name, tuple) else ["" if name is None else name] for name in names]
+        self.header = [as_text(" ".join(map(as_text, name))) for name in parts]
+        self.header = ["" if name.startswith("Unnamed: ") else name for name in self.header]
+
+    def load(self, positions: Sequence[int], identifier: int | None = None, limits: Limits = {}) -> Loaded:
+        """Return the columns at the given positions."""
+        if not len(self.rows):
+            raise InputError("the data have no rows")
+        columns = {}
+        for position in positions:
+            codes, distinct = self._factorized(position)
+            _check_limit(self.header[position], len(distinct), limits.get(position))
+            cells = [str(cell) if isinstance(cell, bool) else cell for cell in distinct.tolist()]
+            if codes.min() < 0:
+                codes, cells = np.where(codes < 0, len(cells), codes), [*cells, ""]
+            columns[position] = Column(self.header[position], cells, codes, self.rows)
+        return Loaded(columns, None if identifier is None else self._factorized(identifier)[0] + 1)
+
+    def _factorized(self, position: int) -> tuple[Integers, Any]:
+        at = position - self.levels
+        values = self.frame.index.get_level_values(position) if at < 0 else self.frame.iloc[:, at]
+        try:
+            return pandas.factorize(values.array)
+        except TypeError:
+            raise InputError(f"column {shown(self.header[position])} holds lists or the like") from None
+
+
+class FileSheet:
+    """A file's table. The header is found at once; `load` then passes over the rest, once."""
+
+    def __init__(self, path: str | PathLike[str], options: Options, notes: list[str]) -> None:
+        content, self.notes = _content(Path(path).expanduser()), notes
+        rows: Iterator[Row]
+        if content.startswith(b"PK\x03\x04"):
+            rows, self.separator = workbook_rows(content, options, notes), ""
+        else:
+            rows, self.separator = text_rows(content, options, notes)
+        head = list(islice(rows, _HEAD_ROWS + min(int(options.get("header", 0)), 100_000)))
+        at = int(options["header"]) - 1 if "header" in options else _find_header(head)
+        if not 0 <= at < len(head) or not _filled(head[at]):
+            raise InputError(f"row {at + 1} is empty, so it cannot be the header")
+        self.header, self.header_row = [as_text(cell) for cell in head[at]], at + 1
+        above, names = head[:at], _filled(self.header)
+        if above and _filled(above[-1]) and len(set(names)) < len(names):
+            self.header = _joined(above.pop(), self.header)
+        while not self.header[-1]:
+            self.header.pop()
+        if len(self.header) > MAX_COLUMNS:
+            raise InputError(f"the table has {len(self.header):,} columns; the limit is {MAX_COLUMNS:,}")
+        self.title = " ".join(as_text(cell) for row in above for cell in _filled(row))
+        if self.title:
+            notes.append(f"Set aside what stands above the header in row {at + 1}: {shown(self.title)}.")
+        self._rest = chain(head[at + 1 :], rows)
+
+    def load(self, positions: Sequence[int], identifier: int | None = None, limits: Limits = {}) -> Loaded:
+        """Return the columns at the given positions. Only they take memory."""
+        seen: dict[int, dict[Any, int]] = {at: defaultdict(count().__next__) for at in positions}
+        codes: dict[int, list[Integers]] = {at: [] for at in positions}
+        numbers, hashes = [], []
+        for chunk, row_numbers in self._body():
+            numbers.append(row_numbers)
+            for at, code_of in seen.items():
+                cells = map(itemgetter(at), chunk)
+                codes[at].append(np.fromiter(map(code_of.__getitem__, cells), np.int32, len(chunk)))
+                _check_limit(self.header[at], len(code_of), limits.get(at))
+            if identifier is not None:
+                names = map(str.strip, map(str, map(itemgetter(identifier), chunk)))
+                hashes.append(np.fromiter(map(hash, names), np.int64, len(chunk)))
+        if not sum(map(len, numbers)):
+            raise InputError("the data have no rows below the header")
+        rows = np.concatenate(numbers)
+        columns = {
+            at: Column(self.header[at], list(seen.pop(at)), np.concatenate(codes.pop(at)), rows)
+            for at in list(seen)
+        }
+        return Loaded(columns, np.concatenate(hashes) if hashes else None)
+
+    def _body(self) -> Iterator[tuple[list[Row], Integers]]:
+        """Yield the table's rows in chunks, each as long as the header, with their numbers."""
+        width, start = len(self.header), self.header_row + 1
+        size = max(_CHUNK_CELLS // width, _HEAD_ROWS)
+        remarks: list[str] = []
+        held: list[Row] = []
+        held_numbers: Integers = np.empty(0, np.int32)
+        while chunk := list(islice(self._rest, size)):
+            numbers: Integers = np.arange(start, start + len(chunk), dtype=np.int32)
+            start += len(chunk)
+            odd = [i for i, row in enumerate(chunk) if len(row) != width or not row[0] or not row[-1]]
+            if idle := {i for i in odd if _is_idle(chunk[i], int(numbers[i]), width, remarks)}:
+                chunk = [row for i, row in enumerate(chunk) if i not in idle]
+                numbers = np.delete(numbers, list(idle))
+            # The last rows wait, since they may turn out to be notes.
+            held, held_numbers = held + chunk, np.concatenate([held_numbers, numbers])
+            yield self._squared(held[:-_HEAD_ROWS], held_numbers[:-_HEAD_ROWS])
+            held, held_numbers = held[-_HEAD_ROWS:], held_numbers[-_HEAD_ROWS:]
+        end = _table_end(held, held_numbers, width)
+        remarks += [_quoted(row, n) for row, n in zip(held[end:], held_numbers[end:], strict=True)]
+        if remarks:
+            self.notes.append(f"Set aside as notes: {listed(remarks, 6)}.")
+        yield self._squared(held[:end], held_numbers[:end])
+
+    def _squared(self, rows: list[Row], numbers: Integers) -> tuple[list[Row], Integers]:
+        width = len(self.header)
+        if set(map(len, rows)) != {width}:
+            for row, number in zip(rows, numbers, strict=True):
+                if extra := _filled(row[width:]):
+                    raise InputError(
+                        f"row {number} has more cells than the header in row {self.header_row} has names: "
+                        f"{shown(extra[0])} is left over; see --header and --separator"
+                    )
+                row += [""] * (width - len(row))
+        return rows, numbers
+
+
+Sheet = FrameSheet | FileSheet
+
+
+def open_sheet(source: Any, options: Options, notes: list[str]) -> Sheet:
+    """Open a path or a DataFrame. What is assumed or set aside is added to ``notes``."""
+    if isinstance(source, pandas.DataFrame):
+        return FrameSheet(source)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"the data must be a path or a DataFrame; got {type(source).__name__}")
+    return FileSheet(source, options, notes)
+
+
+def _content(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            # A pipe states no size, so the reading has a bound as well.
+            size = path.stat().st_size
+            content = b"" if size > MAX_BYTES else file.read(size or MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if max(size, len(content)) > MAX_BYTES:
+        raise InputError(f"the file is larger than {MAX_BYTES // 10**6} MB, which is the limit")
+    return content
+
+
+def _check_limit(name: str, distinct: int, limit: tuple[int, str] | None) -> None:
+    # Several spellings may mean one label, so this early check leaves room; the exact one comes later.
+    if limit and distinct > 4 * limit[0]:
+        raise InputError(f"column {shown(name)} has more than {limit[0]:,} {limit[1]}, which is the limit")
+
+
+def _filled(row: Row) -> Row:
+    return [cell for cell in row if not isinstance(cell, str) or cell.strip(" \t\xa0\x1a")]
+
+
+def _is_value(cell: Any) -> bool:
+    return is_number(cell) or (any(map(str.isdigit, str(cell))) and moment(cell) is not None)
+
+
+def _quoted(row: Row, number: Any) -> str:
+    return f"row {number} ({shown(' '.join(map(as_text, _filled(row))))})"
+
+
+def _is_idle(row: Row, number: int, width: int, remarks: list[str]) -> bool:
+    """Say whether a row is empty or a comment."""
+    if row and isinstance(row[0], str) and row[0].startswith("# ") and len(_filled(row)) < width:
+        remarks.append(_quoted(row, number))
+        return True
+    return not _filled(row[:1]) and not _filled(row)
+
+
+def _find_header(head: list[Row]) -> int:
+    """Return the first row that is about as full as the data, unless another row of names follows it."""
+    rows = [(at, cells) for at, row in enumerate(head) if (cells := _filled(row))]
+    if not rows:
+        raise InputError("the file is empty")
+    sizes = [len(cells) for _, cells in rows]
+    with_values = (len(cells) for _, cells in rows[::-1] if any(map(_is_value, cells)))
+    recent = sorted(islice(with_values, 15)) or sorted(sizes)
+    usual = recent[len(recent) // 2]
+    # The corner above the periods is often left blank.
+    k = next(k for k, (at, _) in enumerate(rows) if sizes[k] + (not _filled(head[at][:1])) >= usual)
+    first_values = next((j for j in range(k, len(rows)) if any(map(_is_value, rows[j][1]))), k)
+    for j in range(k + 1, first_values):
+        if sizes[j] >= sizes[k] or len(set(rows[j][1])) < sizes[j] > 3:
+            k = j
+    while _is_title(rows[k][1]) and k + 2 < len(rows) and not any(map(_is_value, rows[k + 1][1])):
+        k += 1
+    at, cells = rows[k]
+    if _is_value(head[at][0]) and _is_value(cells[-1]):
+        if k == 0:
+            raise InputError(f"row {at + 1} holds data, but the table needs a header that names its columns")
+        return rows[k - 1][0]
+    return at
+
+
+def _is_title(cells: Row) -> bool:
+    """Recognise a line such as ``Defaults by grade, 2008``, which a comma has cut into cells."""
+    return cells[0].startswith("#") or any(map(_is_value, cells)) if isinstance(cells[0], str) else False
+
+
+def _joined(upper: Row, lower: list[str]) -> list[str]:
+    """Join a header of two rows, in which a merged cell leaves blanks to its right."""
+    names, group = [], ""
+    for at, name in enumerate(lower):
+        group = (as_text(upper[at]) if at < len(upper) else "") or (group if name else "")
+        names.append(f"{group} {name}".strip())
+    return names
+
+
+def _table_end(rows: list[Row], numbers: Integers, width: int) -> int:
+    """Return how many of the last rows belong to the table. The rest are notes."""
+    end = len(rows)
+    numeric = bool(rows) and any(map(_is_value, rows[0]))
+    while end > 1:
+        cells = _filled(rows[end - 1])
+        first = as_text(cells[0])
+        if _is_value(cells[0]) or any(row[:1] == cells[:1] and len(row) == width for row in rows[: end - 1]):
+            break
+        apart = numbers[end - 1] > numbers[end - 2] + 1 and len(cells) != width
+        wordy = numeric and not any(map(_is_value, cells))
+        if not (wordy or apart or _NOTE.match(first) or (" " in first and 2 * len(cells) <= width)):
+            break
+        end -= 1
+    return end
