@@ -1,5 +1,20 @@
-"""The error that every part of the library raises for input it cannot use."""
+"""The errors that the command line turns into one message."""
+
+from importlib.util import find_spec
 
 
 class InputError(ValueError):
     """Data or an option that cannot be used. The message names the cause."""
+
+
+class ChapterError(RuntimeError):
+    """A chapter or the site failed. The message says where."""
+
+
+def require_extra(extra: str, *modules: str) -> None:
+    """Raise `InputError`, with the cure, unless the modules of an optional extra are installed."""
+    for module in modules:
+        if find_spec(module) is None:
+            raise InputError(
+                f"{module} is not installed; install credit-lib with its extra: 'credit-lib[{extra}]'"
+            )

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -126,7 +127,8 @@ class Result:
         notes = f"<p><small>{html.escape(' '.join(self.notes))}</small></p>" if self.notes else ""
         body = f"<p>{html.escape(self._heading())}</p>{''.join(tables)}{notes}"
         # Class names are users' text. The two CSS classes and the span keep MathJax away from them.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body.replace("$", "<span>$</span>")}</div>'
+        body = re.sub(r"\n\s*", "", body).replace("$", "<span>$</span>")
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
 def _plain(value: Any) -> Any:

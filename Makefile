@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+NBVAL := --nbval --nbval-current-env --nbval-sanitize-with tests/sanitize.cfg
+
+.PHONY: book quick test test-library refresh lint bench clean
+
+book: $(READY)  ## the site, in _build/html
+	$(BIN)/credit-lib build $(CHAPTERS)
+
+quick: $(READY)  ## the same with few replications
+	$(BIN)/credit-lib build --quick $(CHAPTERS)
+
+test: $(READY)  ## all tests, then every chapter against its committed outputs
+	$(BIN)/pytest
+	CREDIT_LIB_PROGRESS=0 $(BIN)/pytest $(NBVAL) chapters
+
+test-library: $(READY)  ## the library's quick tests alone
+	$(BIN)/pytest -m "not book and not slow"
+
+refresh: $(READY)  ## rewrite the committed outputs
+	$(BIN)/credit-lib refresh $(CHAPTERS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)  ## time the library and its peers
+	$(BIN)/pip install --quiet -c requirements.txt -e ".[bench]"
+	$(BIN)/python benchmarks/peers.py
+
+clean:  ## remove the site and Numba's cache
+	rm -rf _build
+	find credit_lib -name __pycache__ -prune -exec rm -rf {} +
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.txt
+	$(BIN)/pip install --quiet --no-deps -e .
+	touch $@

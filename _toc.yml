@@ -1,0 +1,35 @@
+format: jb-book
+root: index
+parts:
+  - caption: Foundations
+    chapters:
+      - file: chapters/primer
+  - caption: Five papers
+    chapters:
+      - file: chapters/gordy_heitfield
+      - file: chapters/demey
+      - file: chapters/kupiec
+      - file: chapters/nickerson_griffin
+      - file: chapters/creal
+  - caption: Across the papers
+    chapters:
+      - file: chapters/which_estimator
+      - file: chapters/five_models
+      - file: chapters/what_it_costs
+      - file: chapters/your_data
+  - caption: Reference
+    chapters:
+      - file: docs/scorecard
+      - file: docs/data
+      - file: docs/estimators
+      - file: docs/your-data
+      - file: docs/frailty
+      - file: docs/score-driven
+      - file: docs/studies
+      - file: docs/teaching
+      - file: docs/publishing
+      - file: docs/performance
+      - file: docs/writing-chapters
+      - file: docs/extending
+      - file: docs/api
+      - file: docs/bibliography

@@ -1,0 +1,51 @@
+"""The scorecard's rules. Tolerances come from here alone, and never from a chapter."""
+
+from decimal import Decimal
+
+import numpy as np
+import pandas
+
+MATCHES, CLOSE, DIFFERS, NOT_COMPARABLE = VERDICTS = ("matches", "close", "differs", "not comparable")
+KEYS = ["exhibit", "panel", "row", "column", "statistic"]
+COLUMNS = ["paper", *KEYS, "published", "rebuilt", "tolerance", "verdict", "reason"]
+UNKNOWN = "cause unknown"
+RULES = ("exact", "simulated", "vintage", "stand-in")
+
+
+def decimals(printed: str) -> int:
+    """Return how many decimals a printed number has."""
+    return -int(Decimal(printed).as_tuple().exponent)
+
+
+def judge(rows: pandas.DataFrame, rule: str, their_draws: int | None = None) -> pandas.DataFrame:
+    """Add ``tolerance``, ``verdict`` and ``reason`` to rows with ``printed`` and ``rebuilt``.
+
+    ``exact``
+        Half a unit of the last printed digit.
+    ``simulated``
+        That plus three standard errors of the difference, ``se sqrt(1 + draws / their_draws)``.
+    ``vintage``
+        As ``exact``; failing that, ``close`` within ``printed_se`` or, where that is NaN, within ``se``.
+    ``stand-in``
+        Never comparable.
+    """
+    if rule == "stand-in":
+        reason = "the paper's data cannot be had; rebuilt on simulated stand-in data"
+        return rows.assign(tolerance=np.nan, verdict=NOT_COMPARABLE, reason=reason)
+    gap = (rows["rebuilt"] - rows["printed"].astype(float)).abs() - 1e-12
+    tolerance = 0.5 * 10.0 ** -rows["printed"].map(decimals)
+    if rule == "simulated":
+        tolerance += 3 * rows["se"] * np.sqrt(1 + rows["draws"] / their_draws)
+    verdict = np.where(gap <= tolerance, MATCHES, DIFFERS).astype(object)
+    if rule == "vintage":
+        error = rows["printed_se"].fillna(rows["se"])
+        tolerance = tolerance.where((verdict == MATCHES) | error.isna(), error)
+        verdict[(verdict == DIFFERS) & (gap <= tolerance)] = CLOSE
+    reasons = {MATCHES: "", CLOSE: "another vintage of the data", DIFFERS: UNKNOWN}
+    return rows.assign(tolerance=tolerance, verdict=verdict, reason=[reasons[name] for name in verdict])
+
+
+def totals(rows: pandas.DataFrame, by: str | list[str]) -> pandas.DataFrame:
+    """Count the verdicts in each group."""
+    flags = pandas.DataFrame({name: rows["verdict"] == name for name in VERDICTS})
+    return flags.groupby([rows[key] for key in np.atleast_1d(by)], sort=False).sum()

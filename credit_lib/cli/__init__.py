@@ -1,0 +1,43 @@
+"""The ``credit-lib`` command. Each module adds its subcommands, and imports what they need only to run them."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from credit_lib import __version__
+from credit_lib.cli import book, fit
+from credit_lib.errors import ChapterError, InputError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0, or 2 for bad input, or 1 if a chapter or a fit failed."""
+    parser = _Parser(
+        prog="credit-lib", description="Estimate credit correlation, and build the book about it."
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in (fit, book):
+        module.add_commands(commands)
+    options = parser.parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # A class's name need not fit the terminal's code page.
+    try:
+        return options.run(options) or 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError, ChapterError) as error:
+        print(f"credit-lib: {error}", file=sys.stderr)
+        return 1 if isinstance(error, ChapterError) else 2
+    except KeyboardInterrupt:
+        print("credit-lib: interrupted; earlier results are as they were", file=sys.stderr)
+        return 130

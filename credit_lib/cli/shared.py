@@ -1,0 +1,58 @@
+"""What several commands have in common."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+
+from credit_lib.errors import InputError
+from credit_lib.files.cohorts import READ_OPTIONS
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add a flag for each option of the reader."""
+    group = parser.add_argument_group("reading the file (needed only where a message asks for one)")
+    for name, description in READ_OPTIONS.items():
+        group.add_argument(f"--{name.replace('_', '-')}", metavar="X", help=description.replace("%", "%%"))
+
+
+def reading_options(options: argparse.Namespace) -> dict[str, str]:
+    """Return the reader's options that were given."""
+    return {name: getattr(options, name) for name in READ_OPTIONS if getattr(options, name) is not None}
+
+
+def check_output(output: Path | None, source: str | Path | None, suffixes: Sequence[str]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or that is the input."""
+    if output is None:
+        return
+    if source is not None and output.exists() and Path(source).exists() and output.samefile(source):
+        raise InputError(f"{output} is the input, which is never overwritten; choose another output")
+    if output.suffix.lower() not in suffixes or output.is_dir():
+        raise InputError(f"the output must be a file that ends in {' or '.join(suffixes)}; got {output}")
+    if not output.parent.is_dir():
+        raise InputError(f"there is no folder {output.parent}")
+
+
+class _Announcer(event.Listener):
+    said = False
+
+    def on_start(self, event: Any) -> None:
+        # A terminal only: a program that reads the error stream expects one message, or none.
+        if not self.said and sys.stderr.isatty():
+            print(
+                "Compiling the numerical kernels. This takes up to a minute, once.",
+                file=sys.stderr,
+                flush=True,
+            )
+        self.said = True
+
+    def on_end(self, event: Any) -> None:
+        pass
+
+
+def announce_compilation() -> Any:
+    """Return a context in which the first compilation is announced."""
+    return event.install_listener("numba:compile", _Announcer())
