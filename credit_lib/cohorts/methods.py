@@ -12,6 +12,7 @@ from credit_lib.cohorts import moments
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import Estimate
 from credit_lib.cohorts.mle import maximum_likelihood
+from credit_lib.cohorts.models.ar1 import Autocorrelated
 from credit_lib.cohorts.models.full import Full
 from credit_lib.cohorts.models.one_factor import Constant, Index, OneFactor
 from credit_lib.errors import InputError
@@ -44,6 +45,7 @@ METHODS: dict[str, Method] = {
         "binomial MLE: loadings follow a parabola in the threshold", _together(Index, degree=2)
     ),
     "full": Method("binomial MLE: a factor for each class, freely correlated", _together(Full)),
+    "ar1": Method("binomial MLE: one correlation, and an autocorrelated factor", _together(Autocorrelated)),
     "moments": Method(
         "each class alone, from the variance of its rates", _matching(moments.corrected_variance), False
     ),

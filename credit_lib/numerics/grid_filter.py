@@ -1,0 +1,287 @@
+"""The likelihood of observations driven by a hidden scalar AR(1) state, by a filter on a grid.
+
+The state is ``x[t] = phi x[t - 1] + sqrt(q) e[t]`` with a standard normal first value. A ``stationary`` state
+has ``q = 1 - phi^2``; otherwise ``q = 1``, as if it had left zero one period before the data begin.
+
+One fixed grid would miss the narrow peak of a large cohort. So each period has its own, laid around the most
+likely path, and widened or refined until the posterior shows that it loses nothing. On such a grid the
+trapezoid rule converges geometrically.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from credit_lib.numerics.jit import Array, helper, kernel
+
+# From states, a row for each period, to the observations' log density and its two derivatives in the state.
+Terms = Callable[[Array], tuple[Array, Array, Array]]
+
+_MAX_NODES = 4096
+_NEGLIGIBLE = 1e-11
+_BAND = 9.5  # A transition of more standard deviations has no weight.
+
+
+class GridError(ArithmeticError):
+    """No affordable grid resolves the posterior."""
+
+
+class Posterior(NamedTuple):
+    """The log-likelihood, and each period's state given all the data: ``weights`` on ``nodes``."""
+
+    loglik: float
+    nodes: Array
+    weights: Array
+    mode: Array
+    forward: Array
+    phi: float
+    stationary: bool
+
+    def moments(self) -> Array:
+        """Return the state's mean and sd, as a row for each period."""
+        mean = (self.weights * self.nodes).sum(axis=1)
+        variance = (self.weights * (self.nodes - mean[:, None]) ** 2).sum(axis=1)
+        return np.column_stack([mean, np.sqrt(variance)])
+
+    def derivatives(self, scores: Array, curvature: Array) -> tuple[Array, Array]:
+        """Return the log-likelihood's gradient and Hessian, with ``phi`` as a last parameter.
+
+        ``scores[t, j]`` is the gradient of period t's log density at node j, and ``curvature`` is the
+        posterior mean of the Hessian of their sum. By Louis (1982) the log-likelihood's Hessian is that mean
+        plus the posterior variance of the summed scores.
+        """
+        means = np.einsum("tj,tjp->tp", self.weights, scores)
+        centred = np.zeros((*self.nodes.shape, scores.shape[2] + 1))
+        centred[..., :-1] = scores - means[:, None]
+        slope, hessian = _score_moments(
+            self.nodes, self.mode, self.forward, self.weights, centred, self.phi, self.stationary
+        )
+        hessian[:-1, :-1] += curvature
+        return np.append(means.sum(axis=0), slope), hessian
+
+
+def innovation_variance(phi: float, stationary: bool) -> float:
+    """Return q."""
+    return 1 - phi * phi if stationary else 1.0
+
+
+def smooth(terms: Terms, periods: int, phi: float, stationary: bool = True) -> Posterior:
+    """Integrate over the state's path. The observations' log density must be concave in the state.
+
+    Raises `GridError` where the result would be inaccurate.
+    """
+    q = innovation_variance(phi, stationary)
+    mode, curvature = _most_likely_path(terms, periods, phi, q)
+    log_prior, pull, precision = _prior(mode, phi, q)
+    sd = np.sqrt(_solve_path(precision - curvature, phi / q, pull)[1])
+    low, high, spacing = -8 * sd, 8 * sd, 0.7 / np.sqrt(precision - curvature)
+    for _ in range(20):
+        size = ((high - low) / spacing).max() + 2
+        if not size <= _MAX_NODES:
+            break
+        offsets = np.linspace(low, high, int(size)).T.copy()
+        nodes = mode[:, None] + offsets
+        # With the prior's slope moved here, every factor peaks at the mode, so nothing underflows.
+        logs = terms(nodes)[0] + pull[:, None] * offsets
+        log_sum, forward, weights = _forward_backward(offsets, logs, phi, q)
+        if not math.isfinite(log_sum):
+            break
+        if _adapt(offsets, logs, weights, precision, low, high, spacing):
+            constant = periods * math.log(2 * math.pi) + (periods - 1) * math.log(q)
+            return Posterior(
+                log_sum + log_prior - constant / 2, nodes, weights, mode, forward, phi, stationary
+            )
+    raise GridError(f"no grid of up to {_MAX_NODES} nodes resolves the hidden state")
+
+
+def _most_likely_path(terms: Terms, periods: int, phi: float, q: float) -> tuple[Array, Array]:
+    """Return the posterior's mode and the observations' curvature there, by damped Newton steps."""
+    path, step, best = np.zeros(periods), np.zeros(periods), -math.inf
+    for _ in range(200):
+        value, slope, curvature = (term[:, 0] for term in terms((path + step)[:, None]))
+        log_prior, pull, precision = _prior(path + step, phi, q)
+        height = value.sum() + log_prior
+        if not height >= best - 1e-12 * abs(best):
+            step = step / 3
+            continue
+        path, best = path + step, height
+        step = _solve_path(precision - curvature, phi / q, slope + pull)[0]
+        if step @ (slope + pull) < 1e-3:
+            return path, curvature
+    raise GridError("the hidden state has no most likely path")
+
+
+@kernel
+def _prior(path: Array, phi: float, q: float) -> tuple[float, Array, Array]:
+    """Return the exponent of the path's density, its gradient, and the diagonal of the precision matrix."""
+    pull, precision = np.zeros(path.size), np.zeros(path.size)
+    exponent, pull[0], precision[0] = -0.5 * path[0] ** 2, -path[0], 1.0
+    for t in range(1, path.size):
+        shock = path[t] - phi * path[t - 1]
+        exponent -= 0.5 * shock * shock / q
+        pull[t] -= shock / q
+        pull[t - 1] += phi * shock / q
+        precision[t] += 1 / q
+        precision[t - 1] += phi * phi / q
+    return exponent, pull, precision
+
+
+@kernel
+def _solve_path(diagonal: Array, link: float, right: Array) -> tuple[Array, Array]:
+    """Solve a tridiagonal system with ``-link`` off the diagonal. Also return the inverse's diagonal."""
+    variance, solution = np.empty(right.size), np.empty(right.size)
+    variance[0], solution[0] = 1 / diagonal[0], right[0] / diagonal[0]
+    for t in range(1, right.size):
+        variance[t] = 1 / (diagonal[t] - link * link * variance[t - 1])
+        solution[t] = (right[t] + link * solution[t - 1]) * variance[t]
+    for t in range(right.size - 2, -1, -1):
+        gain = link * variance[t]
+        solution[t] += gain * solution[t + 1]
+        variance[t] += gain * gain * variance[t + 1]
+    return solution, variance
+
+
+@helper
+def _transition(centre: float, first: float, step: float, q: float, row: Array) -> tuple[int, int]:
+    """Fill ``row[a:b]`` with ``exp(-(first + j step - centre)^2 / 2q)`` where it counts; return a and b."""
+    reach = _BAND * math.sqrt(q)
+    a = int(min(max((centre - reach - first) / step + 1, 0), row.size))
+    b = int(min(max((centre + reach - first) / step + 1, 0), row.size))
+    gap = first + a * step - centre
+    # On an even grid the ratios of a Gaussian are geometric, which saves an exponential at each node.
+    value, ratio = math.exp(-0.5 * gap * gap / q), math.exp(-step * (gap + 0.5 * step) / q)
+    decay = math.exp(-step * step / q)
+    for j in range(a, b):
+        row[j] = value
+        value *= ratio
+        ratio *= decay
+    return a, b
+
+
+@helper
+def _step(grid: Array, t: int) -> float:
+    return (grid[t, -1] - grid[t, 0]) / (grid.shape[1] - 1)
+
+
+@kernel
+def _forward_backward(offsets: Array, logs: Array, phi: float, q: float) -> tuple[float, Array, Array]:
+    """Return the log integral, the forward probabilities, and the posterior."""
+    periods, size = offsets.shape
+    forward, weights, row = np.zeros((periods, size)), np.zeros((periods, size)), np.empty(size)
+    predicted = np.zeros((periods, size))
+    log_sum = 0.0
+    for t in range(periods):
+        step, peak, total = _step(offsets, t), -math.inf, 0.0
+        for i in range(size):
+            peak = max(peak, logs[t, i])
+            if t == 0:
+                predicted[0, i] = math.exp(-0.5 * offsets[0, i] ** 2)
+            elif forward[t - 1, i] > 1e-30:
+                a, b = _transition(phi * offsets[t - 1, i], offsets[t, 0], step, q, row)
+                for j in range(a, b):
+                    predicted[t, j] += forward[t - 1, i] * row[j]
+        for j in range(size):
+            forward[t, j] = predicted[t, j] * math.exp(logs[t, j] - peak)
+            total += forward[t, j]
+        for j in range(size):
+            forward[t, j] /= total
+        log_sum += peak + math.log(total * step)
+    for j in range(size):
+        weights[-1, j] = forward[-1, j]
+    for t in range(periods - 1, 0, -1):
+        for j in range(size):
+            predicted[t, j] = weights[t, j] / predicted[t, j] if weights[t, j] > 0 else 0.0
+        for i in range(size):
+            if forward[t - 1, i] > 1e-30:
+                a, b = _transition(phi * offsets[t - 1, i], offsets[t, 0], _step(offsets, t), q, row)
+                total = 0.0
+                for j in range(a, b):
+                    total += row[j] * predicted[t, j]
+                weights[t - 1, i] = forward[t - 1, i] * total
+    return log_sum, forward, weights
+
+
+@kernel
+def _adapt(
+    offsets: Array, logs: Array, weights: Array, precision: Array, low: Array, high: Array, spacing: Array
+) -> bool:
+    """Return whether the grids are good enough, and write better ends and spacings in place."""
+    periods, size = offsets.shape
+    good = True
+    for t in range(periods):
+        step, strain, first, last = _step(offsets, t), 0.0, size, 0
+        for j in range(size):
+            if weights[t, j] > 1e-3 * _NEGLIGIBLE:
+                first, last = min(first, j), j
+            if 0 < j < size - 1 and weights[t, j] > _NEGLIGIBLE:
+                # The trapezoid rule errs by exp(-2 pi^2 / bend) where the log's second difference is -bend.
+                bend = precision[t] * step * step + 2 * logs[t, j] - logs[t, j - 1] - logs[t, j + 1]
+                strain = max(strain, bend * math.log(weights[t, j] / _NEGLIGIBLE) / (2 * math.pi**2))
+        good = good and strain <= 1 and max(weights[t, 0], weights[t, -1]) <= _NEGLIGIBLE
+        if strain > 0.7:
+            spacing[t] = step * max(math.sqrt(0.7 / strain), 0.3)
+        wider = 0.25 * (high[t] - low[t])
+        low[t] = low[t] - wider if first == 0 else offsets[t, first - 1]
+        high[t] = high[t] + wider if last == size - 1 else offsets[t, last + 1]
+    return good
+
+
+@kernel
+def _score_moments(
+    nodes: Array, mode: Array, forward: Array, weights: Array, scores: Array, phi: float, stationary: bool
+) -> tuple[float, Array]:
+    """Return phi's mean score, and the summed scores' variance plus phi's mean curvature.
+
+    Going backward, ``scores[t, j]`` becomes the expected sum of the scores from period t on, given node j.
+    """
+    periods, size, count = scores.shape
+    last = count - 1
+    q, q1, q2 = (1 - phi * phi, -2 * phi, -2.0) if stationary else (1.0, 0.0, 0.0)
+    half, row, ratio = np.zeros((count, count)), np.empty(size), np.empty(size)
+    later, slope = np.zeros((size, count)), 0.0
+    for t in range(periods - 1, -1, -1):
+        for j in range(size):
+            for p in range(last):
+                for r in range(count):
+                    half[p, r] += weights[t, j] * scores[t, j, p] * (0.5 * scores[t, j, r] + later[j, r])
+            for r in range(count):
+                scores[t, j, r] += later[j, r]
+                later[j, r] = 0.0
+            ratio[j] = 0.0
+        if t == 0:
+            break
+        first, step = nodes[t, 0] - mode[t], _step(nodes, t)
+        for i in range(size):
+            if forward[t - 1, i] > 1e-30:
+                a, b = _transition(phi * (nodes[t - 1, i] - mode[t - 1]), first, step, q, row)
+                for j in range(a, b):
+                    ratio[j] += forward[t - 1, i] * row[j]
+        for j in range(size):
+            ratio[j] = weights[t, j] / ratio[j] if ratio[j] > 0 else 0.0
+        for i in range(size):
+            if weights[t - 1, i] < 1e-20:
+                continue
+            before = nodes[t - 1, i]
+            a, b = _transition(phi * (before - mode[t - 1]), first, step, q, row)
+            for j in range(a, b):
+                pair = forward[t - 1, i] * row[j] * ratio[j]
+                shock = (nodes[t, j] - phi * before) / q
+                score = shock * before + 0.5 * q1 * (shock * shock - 1 / q)
+                bend = (
+                    0.5 * q2 * (shock * shock - 1 / q) + 0.5 * (q1 / q) ** 2 - (before + q1 * shock) ** 2 / q
+                )
+                slope += pair * score
+                half[last, last] += 0.5 * pair * (score * score + bend)
+                chance = pair / weights[t - 1, i]
+                for r in range(count):
+                    half[last, r] += pair * score * scores[t, j, r]
+                    later[i, r] += chance * scores[t, j, r]
+                later[i, last] += chance * score
+    hessian = np.empty((count, count))
+    for p in range(count):
+        for r in range(count):
+            hessian[p, r] = half[p, r] + half[r, p]
+    hessian[last, last] -= slope * slope
+    return slope, hessian
