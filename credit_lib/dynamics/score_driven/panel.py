@@ -1,0 +1,96 @@
+"""Macro series, rating transitions and LGDs on one time axis."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas
+from scipy.special import gammaln
+
+from credit_lib.errors import InputError
+from credit_lib.numerics.jit import Array
+
+LGD, DEFAULT, SURVIVAL = "LGD", "D", "survival"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """Mixed measurements, as `read_panel` returns them. Any of the three kinds may be empty.
+
+    Attributes
+    ----------
+    macro
+        A row for every period and a column for each series; NaN where it was not observed.
+    grades, outcomes
+        Where firms start and where they can end, from best to worst. The outcomes are the grades and ``D``,
+        or ``survival`` and ``D``.
+    counts
+        Firms by period, grade and outcome.
+    lgd
+        A row for each loss: its ``period``, its ``lgd`` and, if known, the ``grade`` before default.
+    notes
+        What the reader changed or set aside.
+    """
+
+    macro: pandas.DataFrame
+    grades: tuple[str, ...]
+    outcomes: tuple[str, ...]
+    counts: Array
+    lgd: pandas.DataFrame
+    notes: tuple[str, ...] = ()
+
+    @property
+    def periods(self) -> pandas.Index:
+        """Every period from the first to the last."""
+        return self.macro.index
+
+    @property
+    def transitions(self) -> pandas.DataFrame:
+        """The counts, with a row for each period and grade."""
+        return by_grade(self.counts.astype(np.int64), self.periods, self.grades, self.outcomes)
+
+    @property
+    def at_risk(self) -> pandas.DataFrame:
+        """The number of firms by period and starting grade."""
+        return pandas.DataFrame(self.counts.sum(axis=2).astype(np.int64), self.periods, list(self.grades))
+
+    @property
+    def observations(self) -> int:
+        """The number of macro values, firm-periods and LGDs: the ``n`` of BIC."""
+        return int(self.macro.count().sum() + self.counts.sum() + len(self.lgd))
+
+    @property
+    def log_coefficients(self) -> Array:
+        """The log multinomial coefficients by period and grade, which a firm-level likelihood lacks."""
+        return gammaln(self.counts.sum(axis=2) + 1) - gammaln(self.counts + 1).sum(axis=2)
+
+    def position(self, period: Any) -> int:
+        """Return a period's row. A year or quarter of a monthly panel means its last month."""
+        try:
+            label = str(period) if isinstance(self.periods, pandas.PeriodIndex) else period
+            return int(np.arange(len(self.periods))[self.periods.get_loc(label)].max())
+        except (KeyError, ValueError, TypeError):
+            span = f"{self.periods[0]} to {self.periods[-1]}"
+            raise InputError(f"{period!r} is not a period of the panel, which runs from {span}") from None
+
+    def until(self, last: Any) -> "Panel":
+        """Return what was known at the end of period ``last``."""
+        end = self.position(last) + 1
+        lgd = self.lgd[self.periods.get_indexer(self.lgd["period"]) < end]
+        return replace(self, macro=self.macro.iloc[:end], counts=self.counts[:end], lgd=lgd)
+
+    def __repr__(self) -> str:
+        parts = [f"{len(self.periods)} periods, {self.periods[0]} to {self.periods[-1]}"]
+        if self.macro.size:
+            parts.append(f"series {', '.join(self.macro.columns)}")
+        if self.grades:
+            parts.append(f"{self.counts[..., -1].sum():,.0f} defaults from {', '.join(self.grades)}")
+        if len(self.lgd):
+            parts.append(f"{len(self.lgd):,} LGDs")
+        return "\n".join([f"<Panel: {'; '.join(parts)}>", *self.notes])
+
+
+def by_grade(values: Any, periods: pandas.Index, grades: Any, outcomes: Any) -> pandas.DataFrame:
+    """Label an array of periods by grades by outcomes."""
+    index = pandas.MultiIndex.from_product([periods, grades], names=["period", "from"])
+    return pandas.DataFrame(values.reshape(-1, len(outcomes)), index, pandas.Index(outcomes, name="to"))

@@ -1,0 +1,241 @@
+"""Put users' tables of macro series, transitions and LGDs on one time axis."""
+
+import re
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas
+
+from credit_lib.cohorts.data import Cohorts
+from credit_lib.dynamics.score_driven.panel import DEFAULT, LGD, SURVIVAL, Panel
+from credit_lib.errors import InputError
+from credit_lib.files.cohorts import read
+from credit_lib.files.tables import read_table
+from credit_lib.vasicek import checked
+
+Table: TypeAlias = str | PathLike[str] | pandas.DataFrame | pandas.Series
+
+_CALENDARS = ("M", "Q", "Y")  # From fine to coarse.
+_TIME_COLUMNS = {"period", "date", "month", "quarter", "year", "time"}
+_WITHDRAWN = {"WD", "WR", "NR", "WITHDRAWN"}
+
+
+def read_panel(
+    macro: Table | Sequence[Table] | None = None,
+    transitions: Table | Cohorts | None = None,
+    lgd: Table | None = None,
+    *,
+    first: Any = None,
+    last: Any = None,
+    lgd_margin: float = 0.001,
+) -> Panel:
+    """Join up to three kinds of data. Each table has its periods in its first column or in its index.
+
+    The panel has the finest frequency of the macro series and transitions: months, quarters or years. A
+    coarser value is placed in the last of the periods that it covers, when it becomes known.
+
+    Parameters
+    ----------
+    macro
+        One table or several, with a column for each series. Blanks are missing values.
+    transitions
+        A `Cohorts`, a table ``period, grade, obligors, defaults``, or a table with the period, the starting
+        grade and a column of counts for each grade from best to worst and for ``D``. Firms in a column
+        ``WD``, ``WR`` or ``NR`` are censored: they do not count as at risk in that period.
+    lgd
+        A row for each default: its date, its LGD as a fraction, and optionally a column ``grade``.
+    first, last
+        The span to keep. By default, all.
+    lgd_margin
+        The beta law has no mass at 0 or 1. LGDs at or beyond them move to this distance inside, and are
+        counted in `Panel.notes`.
+    """
+    notes: list[str] = []
+    sources = [] if macro is None else macro if isinstance(macro, list | tuple) else [macro]
+    tables = [_numbers(_timed(source, "macro series"), "macro series") for source in sources]
+    moves, grades, outcomes = (
+        (None, (), (SURVIVAL, DEFAULT)) if transitions is None else _moves(transitions, notes)
+    )
+    losses = None if lgd is None else _losses(lgd, lgd_margin, notes)
+    timed = [*tables, *([] if moves is None else [moves])] or ([] if losses is None else [losses])
+    if not timed:
+        raise InputError("a panel needs macro series, transitions or LGDs")
+    frequency = _finest([table.index for table in timed])
+    for table in [*tables, moves, losses]:
+        if table is not None:
+            table.index = _convert(table.index, frequency)
+    periods = _span(
+        [table.index for table in [*tables, moves, losses] if table is not None], first, last, frequency
+    )
+
+    if any(table.index.has_duplicates for table in tables):
+        twice = next(
+            table.index[table.index.duplicated()][0] for table in tables if table.index.has_duplicates
+        )
+        raise InputError(f"the macro series have more than one row for {twice}; average them by month first")
+    series = pandas.concat([pandas.DataFrame(index=periods), *(t.reindex(periods) for t in tables)], axis=1)
+    names = pandas.Index([*series.columns, *grades, LGD])
+    if names.has_duplicates:
+        raise InputError(
+            f"{names[names.duplicated()][0]!r} names more than one of the series, grades and LGD"
+        )
+    counts = np.zeros((len(periods), len(grades), len(outcomes)))
+    if moves is not None:
+        rows, columns = periods.get_indexer(moves.index), pandas.Index(grades).get_indexer(moves["from"])
+        counts[rows[rows >= 0], columns[rows >= 0]] = moves[list(outcomes)].to_numpy()[rows >= 0]
+    if losses is None:
+        losses = pandas.DataFrame({"lgd": np.zeros(0)}, periods[:0])
+    losses = losses[losses.index.isin(periods)].sort_index(kind="stable").rename_axis("period").reset_index()
+    for edge, beyond, inside in [
+        ("below 0", losses["lgd"] <= 0, lgd_margin),
+        ("above 1", losses["lgd"] >= 1, 1 - lgd_margin),
+    ]:
+        if beyond.any():
+            notes.append(f"LGDs at or {edge}, set to {inside:g}: {beyond.sum():,}.")
+            losses.loc[beyond, "lgd"] = inside
+    return Panel(series.astype(float), grades, outcomes, counts, losses, tuple(notes))
+
+
+def _period(label: Any) -> Any:
+    """Return a whole number, a period or a date."""
+    text = str(label).strip()
+    if isinstance(label, pandas.Period):
+        return label if label.freqstr[0] in _CALENDARS else label.to_timestamp()
+    if re.fullmatch(r"\d{1,5}(\.0)?", text):
+        return int(float(text))
+    if match := re.fullmatch(r"(\d{4})[-/ :]?[Qq]([1-4])", text):
+        return pandas.Period(year=int(match[1]), quarter=int(match[2]), freq="Q")
+    if match := re.fullmatch(r"(\d{4})[-/Mm]?(0[1-9]|1[0-2])", text):
+        return pandas.Period(year=int(match[1]), month=int(match[2]), freq="M")
+    if re.match(r"\d{4}-\d\d-\d\d", text):
+        try:
+            return pandas.Timestamp(text[:10])
+        except ValueError:
+            pass
+    raise InputError(f"cannot read {label!r} as a period; write it like 1984, 1984Q2, 1984-04 or 1984-04-30")
+
+
+def _periods(labels: pandas.Index, what: str, events: bool = False) -> pandas.Index:
+    """Return whole numbers, or periods. Regular dates stand for their month, quarter or year."""
+    codes, unique = pandas.factorize(labels, use_na_sentinel=False)
+    index = pandas.Index([_period(label) for label in unique])
+    if isinstance(index, pandas.DatetimeIndex):
+        step = np.gcd.reduce(np.diff(np.unique(12 * index.year + index.month)))
+        index = index.to_period("M" if events or step == 0 or step % 3 else "Q" if step % 12 else "Y")
+    if index.dtype == object:
+        raise InputError(f"the {what} mix different kinds of period; give each frequency a table of its own")
+    return index[codes]
+
+
+def _timed(source: Any, what: str, events: bool = False) -> pandas.DataFrame:
+    table = source.to_frame() if isinstance(source, pandas.Series) else read_table(source)
+    if table.empty:
+        raise InputError(f"the table of {what} is empty")
+    named = [column for column in table.columns if str(column).lower() in _TIME_COLUMNS]
+    numbered = table.index.name is None and table.index.dtype.kind == "i" and table.index.min() < 1000
+    if isinstance(table.index, pandas.MultiIndex):
+        table = table.reset_index(level=list(range(1, table.index.nlevels)))
+    elif named:
+        table = table.set_index(named[0])
+    elif numbered and table.shape[1] > 1 and table.dtypes.iloc[0].kind != "f":
+        table = table.set_index(table.columns[0])
+    return table.set_axis(_periods(table.index, what, events)).rename(columns=str)
+
+
+def _numbers(table: pandas.DataFrame, what: str) -> pandas.DataFrame:
+    numbers = table.apply(pandas.to_numeric, errors="coerce").astype(float)
+    rows, columns = np.nonzero(table.notna().to_numpy() & ~np.isfinite(numbers.to_numpy()))
+    if rows.size:
+        where = f"column {table.columns[columns[0]]!r} of the {what}, in {table.index[rows[0]]}"
+        raise InputError(f"{table.iloc[rows[0], columns[0]]!s} is not a finite number: {where}")
+    return numbers
+
+
+def _moves(source: Any, notes: list[str]) -> tuple[pandas.DataFrame, tuple[str, ...], tuple[str, ...]]:
+    """Return a table with a column ``from`` and one for each outcome, the grades and the outcomes."""
+    if not isinstance(source, Cohorts):
+        table = read_table(source)
+        if {"obligors", "defaults", "rate"} & {str(column).lower() for column in table.columns}:
+            source = read(table)
+    if isinstance(source, Cohorts):
+        defaults, obligors = source.counts()
+        index = _periods(pandas.Index(list(source.periods)), "transitions").repeat(len(source.classes))
+        columns = {SURVIVAL: (obligors - defaults).ravel(), DEFAULT: defaults.ravel()}
+        moves = pandas.DataFrame({"from": list(source.classes) * len(defaults), **columns}, index)
+        return moves, source.classes, (SURVIVAL, DEFAULT)
+    table = _timed(table, "transitions")
+    if table.shape[1] < 3:
+        raise InputError("the transitions need the period, the starting grade and a column for each outcome")
+    start, counts = table.iloc[:, 0].astype(str), _numbers(table.iloc[:, 1:], "transitions")
+    counts = counts.rename(columns=lambda name: DEFAULT if name.lower() in ("d", "default") else name)
+    wrong = ~((counts >= 0) & (counts % 1 == 0)).all(axis=1).to_numpy()
+    if wrong.any():
+        where = f"{start.iloc[wrong.argmax()]} in {table.index[wrong.argmax()]}"
+        raise InputError(f"transitions must be whole numbers of at least 0, with no blanks; see {where}")
+    withdrawn = [name for name in counts.columns if name.upper() in _WITHDRAWN]
+    if withdrawn:
+        notes.append(f"Withdrawn ratings, censored: {counts[withdrawn].to_numpy().sum():,.0f}.")
+    if DEFAULT not in counts:
+        raise InputError(
+            f"the transitions need a column {DEFAULT} of defaults; they have {', '.join(counts)}"
+        )
+    survivors = tuple(name for name in counts.columns if name not in (*withdrawn, DEFAULT))
+    grades = tuple(start.unique()) if survivors == (SURVIVAL,) else survivors
+    if unknown := sorted(set(start) - set(grades)):
+        raise InputError(f"firms start in {unknown[0]!r}, which is not among the grades {', '.join(grades)}")
+    twice = pandas.MultiIndex.from_arrays([table.index, start]).duplicated()
+    if twice.any():
+        raise InputError(
+            f"the transitions list {start.iloc[twice.argmax()]} twice in {table.index[twice.argmax()]}"
+        )
+    return counts.assign(**{"from": start.to_numpy()}), grades, (*survivors, DEFAULT)
+
+
+def _losses(source: Any, margin: float, notes: list[str]) -> pandas.DataFrame:
+    checked("lgd_margin", margin, 0, 0.5, strict=True)
+    table = _timed(source, "LGDs", events=True)
+    names = [name for name in table.columns if name.lower() == "lgd"] or [
+        n for n in table.columns if n != "grade"
+    ]
+    if len(names) != 1:
+        raise InputError(f"call the column of LGDs 'lgd'; the table has {', '.join(table.columns) or 'none'}")
+    losses = _numbers(table[names], "LGDs").set_axis(["lgd"], axis=1)
+    if "grade" in table:
+        losses["grade"] = table["grade"].to_numpy()
+    if blanks := losses["lgd"].isna().sum():
+        notes.append(f"Blank LGDs, left out: {blanks:,}.")
+    losses = losses.dropna(subset="lgd")
+    if (losses["lgd"] > 1.5).sum() > len(losses) / 2:
+        raise InputError("most LGDs are far above 1; give them as fractions, not in percent")
+    return losses
+
+
+def _finest(indexes: list[pandas.Index]) -> str | None:
+    """Return the finest calendar frequency, or None if all periods are whole numbers."""
+    found = [index.freqstr for index in indexes if isinstance(index, pandas.PeriodIndex)]
+    return min(found, key=lambda name: _CALENDARS.index(name[0]), default=None)
+
+
+def _convert(index: pandas.Index, frequency: str | None, how: str = "end") -> pandas.Index:
+    if frequency is None:
+        return pandas.Index(index.year, dtype="int64") if isinstance(index, pandas.PeriodIndex) else index
+    if not isinstance(index, pandas.PeriodIndex):
+        if len(index) and index.min() < 1000:
+            raise InputError(f"one table has dates and another has period numbers such as {index.min()}")
+        index = pandas.PeriodIndex(index.astype(str), freq="Y")
+    return index.asfreq(frequency, how)
+
+
+def _span(indexes: list[pandas.Index], first: Any, last: Any, frequency: str | None) -> pandas.Index:
+    every = indexes[0].append(indexes[1:])
+    ends = [every.min(), every.max()]
+    for side, (label, how) in enumerate([(first, "start"), (last, "end")]):
+        if label is not None:
+            ends[side] = _convert(_periods(pandas.Index([label]), "span"), frequency, how)[0]
+    if not ((every >= ends[0]) & (every <= ends[1])).any():
+        raise InputError(f"no data lie between {ends[0]} and {ends[1]}")
+    if frequency is None:
+        return pandas.RangeIndex(ends[0], ends[1] + 1, name="period")
+    return pandas.period_range(*ends, name="period")
