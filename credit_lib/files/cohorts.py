@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas
@@ -19,7 +19,7 @@ from credit_lib.files.reading.periods import Periods, gaps_note, read_periods
 from credit_lib.files.reading.sheet import Sheet, open_sheet
 from credit_lib.files.reading.values import check_fractions, read_counts, read_flags, read_rates
 
-Source = str | PathLike[str] | pandas.DataFrame | Cohorts
+Source: TypeAlias = str | PathLike[str] | pandas.DataFrame | Cohorts
 
 READ_OPTIONS = COHORT_OPTIONS | TABLE_OPTIONS
 
@@ -173,7 +173,7 @@ def _check_obligors(entries: Entries, periods: Periods, flags: Floats, notes: li
 def _without_empty(cohorts: Cohorts, seen: Mask, notes: list[str]) -> Cohorts:
     periods, classes = seen.any(axis=1), seen.any(axis=0)
     if not classes.all():
-        empty = [shown(name) for name, used in zip(cohorts.classes, classes, strict=True) if not used]
+        empty = [shown(cohorts.classes[g]) for g in np.flatnonzero(~classes)]
         notes.append(f"Set aside, as blank throughout: {listed(empty)}.")
     return cohorts if periods.all() and classes.all() else cohorts.take(periods, classes)
 

@@ -46,7 +46,8 @@ def read_table(source: str | PathLike[str] | pandas.DataFrame, **options: Any) -
     names = [name or f"Unnamed: {at}" for at, name in enumerate(sheet.header)]
     if repeated := [name for at, name in enumerate(names) if name in names[:at]]:
         raise InputError(f"the header names the column {shown(repeated[0])} twice")
-    columns = sheet.load(range(len(names))).columns
+    columns = sheet.load(range(len(names)), None, {}).columns
+    columns = {at: column for at, column in columns.items() if column.name or column.cells != [""]}
     cells, numeric = {}, {}
     for at, column in columns.items():
         reading = Readings.of(column)

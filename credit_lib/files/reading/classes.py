@@ -59,6 +59,10 @@ def totals(names: list[str]) -> set[str]:
     return found if set(names) - found - {""} else set()
 
 
+def _key(name: str) -> str:
+    return name.casefold().removesuffix(".")
+
+
 def _order(name: str) -> tuple[Any, ...]:
     parts = re.split(r"([0-9]{1,18})", name.casefold())
     return rating(name) or (len(_SCALE), 0), [int(part) if k % 2 else part for k, part in enumerate(parts)]
@@ -71,13 +75,13 @@ def read_classes(column: Column, notes: list[str]) -> tuple[list[str], Integers]
         raise column.cell_error(names.index(""), "names no class")
     uses: dict[str, dict[str, int]] = {}
     for name, count in zip(names, np.bincount(column.codes).tolist(), strict=True):
-        spellings = uses.setdefault(name.casefold(), {})
+        spellings = uses.setdefault(_key(name), {})
         spellings[name] = spellings.get(name, 0) + count
     if len(uses) > MAX_CLASSES:
         raise InputError(f"the data have {len(uses):,} classes; the limit is {MAX_CLASSES}")
     if merged := [" = ".join(sorted(spellings)) for spellings in uses.values() if len(spellings) > 1]:
-        notes.append(f"Names that differ only in case are one class: {listed(sorted(merged))}.")
+        notes.append(f"These spellings were read as one class: {listed(sorted(merged))}.")
     usual = [max(sorted(spellings), key=spellings.__getitem__) for spellings in uses.values()]
     classes = sorted(sorted(usual), key=_order)
-    position = {name.casefold(): g for g, name in enumerate(classes)}
-    return classes, column.spread([position[name.casefold()] for name in names])
+    position = {_key(name): g for g, name in enumerate(classes)}
+    return classes, column.spread([position[_key(name)] for name in names])

@@ -1,5 +1,6 @@
 """A column of a user's table, stored so that each distinct cell is parsed only once."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +12,10 @@ from credit_lib.errors import InputError
 
 Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+# Control characters and invisible marks go, and full-width letters and digits become ordinary ones.
+_TIDY: dict[int, int | None] = dict.fromkeys([*range(9), *range(14, 32), 0x7F, 0x200B, 0x200E, 0xFEFF])
+_TIDY |= {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,10 @@ def as_text(cell: Any) -> str:
     """Return a cell as a label: without stray spaces, and a whole number without its decimals."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    text = " ".join(str(cell).replace("\ufeff", "").replace("\u200b", "").split())
+    text = str(cell)
+    if text.isascii() and text.isalnum():
+        return text
+    text = " ".join(unicodedata.normalize("NFC", text).translate(_TIDY).split())
     # A leading apostrophe is how a CSV file keeps a spreadsheet from running text as a formula.
     return text[1:] if text[:1] == "'" and text.lstrip("'").startswith(tuple("=+-@")) else text
 

@@ -18,6 +18,7 @@ from credit_lib.files.reading.column import (
     shown,
 )
 from credit_lib.files.reading.layouts import Layout, ignored, span_named
+from credit_lib.files.reading.numbers import DASHES, MISSING, is_number
 from credit_lib.files.reading.options import MAX_CLASSES, MAX_PERIODS, Options
 from credit_lib.files.reading.sheet import Sheet
 
@@ -61,6 +62,11 @@ def load_entries(sheet: Sheet, layout: Layout, options: Options, notes: list[str
     if layout.across:
         stays = np.ones(len(values), bool)
         _drop_rows(stays, across, not layout.period, skipped, options, notes, noun="column")
+        wordy = stays & [len(group) == 1 and _is_text(columns[group[0]].take(keep)) for group in values]
+        if wordy.any() and (stays & ~wordy).any():
+            names = [shown(layout.across[k]) for k in np.flatnonzero(wordy)]
+            notes.append(f"Columns set aside, as they hold only text: {listed(names)}.")
+            stays &= ~wordy
         values, across = (
             [group for group, kept in zip(values, stays, strict=True) if kept],
             across.take(stays),
@@ -79,6 +85,11 @@ def load_entries(sheet: Sheet, layout: Layout, options: Options, notes: list[str
         [columns[at] for at in layout.finer],
         None if loaded.identities is None else loaded.identities[keep],
     )
+
+
+def _is_text(column: Column) -> bool:
+    words = (as_text(cell).lower() for cell in column.cells)
+    return not any(map(is_number, column.cells)) and any(word not in MISSING | DASHES for word in words)
 
 
 def _header_column(labels: list[str], row: int) -> Column:

@@ -23,7 +23,8 @@ _NAMES = {
     "obligors": "(rated|performing|active)?(obligors|issuers|firms|companies|borrowers|accounts|loans|names|"
     "exposures|customers|counterparties|institutions|banks|entities)|atrisk|cohortsize|size|population",
     "defaults": "defaults|defaulters|failures|bads|defaulted(obligors|issuers|firms|loans|accounts)",
-    "rate": "(observed|annual|realised|realized)?((default|def|failure|bad)?rates?|defaultfrequency)|dr|odr|odf",
+    "rate": "(observed|annual|realised|realized)?((default|def|failure|bad)?rates?|defaultfrequency)|"
+    "dr|odr|odf",
     "flag": "(is|has)?(default|defaulted|bad|failed)(flag|indicator|ind|status|event)?|flag",
     "id": "(obligor|issuer|firm|company|borrower|account|loan|customer|counterparty|entity)(id|name)?|id",
 }
@@ -39,12 +40,15 @@ _WORDS = {
     "rate": r"(?<![a-z])(?:(?:default[ _])?rates?|dr)",
 }
 _COUNT_OF = r"(?:(?<![a-z])(?:n|no\.?|num|number|#)[ _](?:of[ _])?)?"
-_AFFIXES = {
-    role: re.compile(
-        rf"{_COUNT_OF}(?:{words})[ _.:/|-]+(.+)|(.+?)[ _.:/|(-]*{_COUNT_OF}(?:{words})\)?", re.IGNORECASE
-    )
+_AFFIXES = [
+    (role, re.compile(pattern, re.IGNORECASE))
     for role, words in _WORDS.items()
-}
+    for pattern in (
+        rf"{_COUNT_OF}(?:{words})[ _.:/|-]+(.+)",
+        # In "BBB- defaults" the dash is the grade's, and in "B-defaults" it is not.
+        rf"(.+?(?:-(?=[ _.:/|(-]))?)[ _.:/|(-]*{_COUNT_OF}(?:{words})\)?",
+    )
+]
 _UNIT_SUFFIX = re.compile(r"[ _,]*[(\[](in )?(%|pct|percent|bps?)[)\]]$|[ _](pct|bps?)$|(?<!\d) ?%$", re.I)
 
 
@@ -195,7 +199,7 @@ def _long(header: _Header, wanted: str | None) -> Layout:
             if not (roles["defaults"] or roles["obligors"]):
                 raise InputError(
                     f"no column of defaults or rates is among {header.listing()}; name them with "
-                    "--obligors and --defaults, or --rate, or --flag"
+                    "--obligors and --defaults, or --rate, or --flag, or use --layout wide"
                 )
             counts = (header.required("obligors"), header.required("defaults"))
             return Layout("long counts", header.period(), [counts], by, finer=finer)
@@ -231,20 +235,18 @@ def _grouped(header: _Header, positions: list[int]) -> tuple[str, dict[str, tupl
     names = {at: _UNIT_SUFFIX.sub("", header.names[at]) or header.names[at] for at in positions}
     found: dict[str, dict[str, tuple[str, int]]] = {"rate": {}, "defaults": {}, "obligors": {}, "plain": {}}
     for at, name in names.items():
-        matches = [
-            (role, match) for role in found if role in _AFFIXES and (match := _AFFIXES[role].fullmatch(name))
-        ]
-        # In "D obligors" the class is D: the longer word is the role.
+        matches = [(role, match[1]) for role, affix in _AFFIXES if (match := affix.fullmatch(name))]
+        # In "D obligors" and "D n" the class is D: the shorter word, or else the capital.
         role, label = min(
-            ((role, match[1] or _with_sign(name, match)) for role, match in matches),
-            key=lambda pair: len(pair[1]),
+            matches,
+            key=lambda pair: (len(pair[1]), pair[1].islower()),
             default=("plain", name),
         )
         if label.casefold() in found[role]:
             raise InputError(f"the header names the column {shown(header.names[at])} twice")
         found[role][label.casefold()] = label, at
     obligors, defaults = found["obligors"], found["defaults"]
-    if obligors and defaults:
+    if obligors.keys() & defaults.keys():
         for these, those, other in [(obligors, defaults, "defaults"), (defaults, obligors, "obligors")]:
             if lone := [at for key, (_, at) in these.items() if key not in those]:
                 raise InputError(
@@ -255,9 +257,3 @@ def _grouped(header: _Header, positions: list[int]) -> tuple[str, dict[str, tupl
     if len(found["rate"]) > len(found["plain"]):
         return "rates", {label: (at,) for label, at in found["rate"].values()}
     return "rates", {name: (at,) for at, name in names.items()}
-
-
-def _with_sign(name: str, match: re.Match[str]) -> str:
-    """Return the label before a role. In ``BBB- defaults`` the dash is the grade's, in ``B-defaults`` not."""
-    rest = name[match.end(2) :]
-    return match[2] + "-" if re.match(r"-[ _.:/|(-]", rest) else match[2]

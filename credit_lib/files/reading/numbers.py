@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -22,7 +23,8 @@ PLACES = {"fraction": 0, "percent": 2, "bp": 4}
 
 _PLAIN = re.compile(r"\d+|0\.\d+", re.ASCII)
 _WITH_POINT = re.compile(
-    r"[+-]?(?=\.?\d)(\d*|[1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?(e[+-]?\d{1,3})?", re.ASCII
+    r"[+-]?(?=\.?\d)(\d*(\.\d*)?(e[+-]?\d{1,3})?|([1-9]\d{0,2}([, ']\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?)",
+    re.ASCII,
 )
 _TIDY = str.maketrans("\u2212\u2013\u2019", "--'")
 _SWAP = str.maketrans(".,", ",.")
@@ -65,7 +67,7 @@ def is_number(cell: Any) -> bool:
 
 
 def _read(cell: Any) -> tuple[float, float, int]:
-    if isinstance(cell, float) and math.isfinite(cell):
+    if isinstance(cell, int | float) and abs(cell) <= sys.float_info.max:
         return cell, cell, 0
     if isinstance(cell, str) and len(cell) < 300 and _PLAIN.fullmatch(cell):
         return float(cell), math.nan if "." in cell else float(cell), 0

@@ -14,8 +14,9 @@ import numpy as np
 import pandas
 
 from credit_lib.errors import InputError
+from credit_lib.files.reading.classes import is_summary
 from credit_lib.files.reading.column import Column, Integers, as_text, listed, shown
-from credit_lib.files.reading.numbers import is_number
+from credit_lib.files.reading.numbers import header_unit, is_number
 from credit_lib.files.reading.options import MAX_BYTES, MAX_COLUMNS, Options
 from credit_lib.files.reading.periods import moment
 from credit_lib.files.reading.text import text_rows
@@ -25,7 +26,8 @@ Row = list[Any]
 Limits = Mapping[int, tuple[int, str]]
 
 _HEAD_ROWS = 100
-_CHUNK_CELLS = 20_000
+_CHUNK_CELLS = 1_500  # Larger chunks wake the garbage collector, and read at half the speed.
+_UNIT = re.compile(r"[-%#]|\(.*\)|\[.*\]|(in )?(%|per ?cent|pct|bps?)|counts?|number|units?:?", re.IGNORECASE)
 _NOTE = re.compile(r"(sources?|notes?)\b|[#*\u2020\u00a9]|\(\w\) |\[\w\] ", re.IGNORECASE)
 
 
@@ -53,7 +55,7 @@ class FrameSheet:
         self.header = [as_text(" ".join(map(as_text, name))) for name in parts]
         self.header = ["" if name.startswith("Unnamed: ") else name for name in self.header]
 
-    def load(self, positions: Sequence[int], identifier: int | None = None, limits: Limits = {}) -> Loaded:
+    def load(self, positions: Sequence[int], identifier: int | None, limits: Limits) -> Loaded:
         """Return the columns at the given positions."""
         if not len(self.rows):
             raise InputError("the data have no rows")
@@ -101,9 +103,14 @@ class FileSheet:
         self.title = " ".join(as_text(cell) for row in above for cell in _filled(row))
         if self.title:
             notes.append(f"Set aside what stands above the header in row {at + 1}: {shown(self.title)}.")
-        self._rest = chain(head[at + 1 :], rows)
+        if head[at + 1 :] and _are_units(head[at + 1]):
+            notes.append(f"Read as units: {_quoted(head[at + 1], at + 2)}.")
+            for k, cell in enumerate(head[at + 1][: len(self.header)]):
+                self.header[k] += f" ({unit})" if (unit := header_unit(as_text(cell))) else ""
+            head[at + 1] = []
+        self._rest, self._keeps_totals = chain(head[at + 1 :], rows), options.get("totals") == "keep"
 
-    def load(self, positions: Sequence[int], identifier: int | None = None, limits: Limits = {}) -> Loaded:
+    def load(self, positions: Sequence[int], identifier: int | None, limits: Limits) -> Loaded:
         """Return the columns at the given positions. Only they take memory."""
         seen: dict[int, dict[Any, int]] = {at: defaultdict(count().__next__) for at in positions}
         codes: dict[int, list[Integers]] = {at: [] for at in positions}
@@ -144,10 +151,12 @@ class FileSheet:
             held, held_numbers = held + chunk, np.concatenate([held_numbers, numbers])
             yield self._squared(held[:-_HEAD_ROWS], held_numbers[:-_HEAD_ROWS])
             held, held_numbers = held[-_HEAD_ROWS:], held_numbers[-_HEAD_ROWS:]
-        end = _table_end(held, held_numbers, width)
-        remarks += [_quoted(row, n) for row, n in zip(held[end:], held_numbers[end:], strict=True)]
+        end = _table_end(held, held_numbers, width, self._keeps_totals)
+        remarks += [
+            _quoted(row, n) for row, n in zip(held[end:], held_numbers[end:], strict=True) if _filled(row)
+        ]
         if remarks:
-            self.notes.append(f"Set aside as notes: {listed(remarks, 6)}.")
+            self.notes.append(f"Set aside as notes or totals: {listed(remarks, 6)}.")
         yield self._squared(held[:end], held_numbers[:end])
 
     def _squared(self, rows: list[Row], numbers: Integers) -> tuple[list[Row], Integers]:
@@ -195,7 +204,7 @@ def _check_limit(name: str, distinct: int, limit: tuple[int, str] | None) -> Non
 
 
 def _filled(row: Row) -> Row:
-    return [cell for cell in row if not isinstance(cell, str) or cell.strip(" \t\xa0\x1a")]
+    return [cell for cell in row if not isinstance(cell, str) or cell.isalnum() or as_text(cell)]
 
 
 def _is_value(cell: Any) -> bool:
@@ -227,7 +236,7 @@ def _find_header(head: list[Row]) -> int:
     k = next(k for k, (at, _) in enumerate(rows) if sizes[k] + (not _filled(head[at][:1])) >= usual)
     first_values = next((j for j in range(k, len(rows)) if any(map(_is_value, rows[j][1]))), k)
     for j in range(k + 1, first_values):
-        if sizes[j] >= sizes[k] or len(set(rows[j][1])) < sizes[j] > 3:
+        if not _are_units(rows[j][1]) and (sizes[j] >= sizes[k] or len(set(rows[j][1])) < sizes[j] > 3):
             k = j
     while _is_title(rows[k][1]) and k + 2 < len(rows) and not any(map(_is_value, rows[k + 1][1])):
         k += 1
@@ -237,6 +246,13 @@ def _find_header(head: list[Row]) -> int:
             raise InputError(f"row {at + 1} holds data, but the table needs a header that names its columns")
         return rows[k - 1][0]
     return at
+
+
+def _are_units(row: Row) -> bool:
+    cells = [as_text(cell) for cell in _filled(row)]
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in cells) > len(cells) and not any(
+        map(_is_value, cells)
+    )
 
 
 def _is_title(cells: Row) -> bool:
@@ -253,18 +269,22 @@ def _joined(upper: Row, lower: list[str]) -> list[str]:
     return names
 
 
-def _table_end(rows: list[Row], numbers: Integers, width: int) -> int:
+def _table_end(rows: list[Row], numbers: Integers, width: int, keeps_totals: bool) -> int:
     """Return how many of the last rows belong to the table. The rest are notes."""
     end = len(rows)
     numeric = bool(rows) and any(map(_is_value, rows[0]))
     while end > 1:
         cells = _filled(rows[end - 1])
+        if not cells:
+            end -= 1
+            continue
         first = as_text(cells[0])
         if _is_value(cells[0]) or any(row[:1] == cells[:1] and len(row) == width for row in rows[: end - 1]):
             break
         apart = numbers[end - 1] > numbers[end - 2] + 1 and len(cells) != width
         wordy = numeric and not any(map(_is_value, cells))
-        if not (wordy or apart or _NOTE.match(first) or (" " in first and 2 * len(cells) <= width)):
+        marked = _NOTE.match(first) or (is_summary(first) and not keeps_totals)
+        if not (wordy or apart or marked or (" " in first and 2 * len(cells) <= width)):
             break
         end -= 1
     return end

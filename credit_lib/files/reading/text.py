@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
+from typing import Any
 
 from credit_lib.errors import InputError
 from credit_lib.files.reading.numbers import is_number
@@ -34,12 +35,20 @@ _OTHER_FORMATS = {
 _END = "\0"
 
 
+def _as_western(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.start + 1].decode("cp1252", "backslashreplace"), error.start + 1
+
+
+# Each byte that is not UTF-8 is read on its own, so a file pieced together from both kinds works too.
+codecs.register_error("credit_lib.western", _as_western)
+
+
 def text_rows(content: bytes, options: Options, notes: list[str]) -> tuple[Iterator[list[str]], str]:
     """Return the rows of a text file, and its separator."""
     for start, kind in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise InputError(f"the file is {kind}; save it as CSV or xlsx")
-    lines = io.TextIOWrapper(io.BytesIO(content), _encoding(content, options, notes))
+    lines = io.TextIOWrapper(io.BytesIO(content), *_encoding(content, options, notes))
     head = list(islice(lines, 100))
     separator = options.get("separator")
     if head:
@@ -50,30 +59,30 @@ def text_rows(content: bytes, options: Options, notes: list[str]) -> tuple[Itera
     return _split(chain(head, lines), separator, notes), separator
 
 
-def _encoding(content: bytes, options: Options, notes: list[str]) -> str:
+def _encoding(content: bytes, options: Options, notes: list[str]) -> tuple[str, str]:
+    """Return the encoding, and the handler of bytes that do not fit it."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     even, odd = content[:200:2].count(0), content[1:200:2].count(0)
     if not marked and abs(even - odd) > len(content[:200]) / 4:
         marked = "utf-16-be" if even > odd else "utf-16-le"
     stated = options.get("encoding") or marked
-    for encoding in [stated] if stated else ["utf-8", "cp1252", "latin-1"]:
+    encoding = stated or "utf-8"
+    for errors in ["strict"] if stated else ["strict", "credit_lib.western"]:
         try:
-            _check_text(content, encoding)
+            _check_text(content, encoding, errors)
         except LookupError:
             raise InputError(f"there is no text encoding called {encoding!r}") from None
         except UnicodeError:
             continue
-        if not stated and encoding != "utf-8":
-            notes.append(
-                f"The text is not UTF-8 and was read as {encoding}; if names look wrong, use --encoding."
-            )
-        return encoding
+        if errors != "strict":
+            notes.append("The text is not UTF-8 and was read as cp1252; if names look wrong, use --encoding.")
+        return encoding, errors
     raise InputError(f"the file is not valid {stated} text; name its encoding with --encoding")
 
 
-def _check_text(content: bytes, encoding: str) -> None:
+def _check_text(content: bytes, encoding: str, errors: str) -> None:
     """Decode the whole file once, so that a fault or an excess shows before the slow work begins."""
-    stream, lines = io.TextIOWrapper(io.BytesIO(content), encoding), 0
+    stream, lines = io.TextIOWrapper(io.BytesIO(content), encoding, errors), 0
     while block := stream.read(_BLOCK):
         if _END in block:
             raise InputError("the file is not text; save it as CSV or xlsx, or name its --encoding")
@@ -109,14 +118,16 @@ def _separator(lines: list[str]) -> str:
 def _split(lines: Iterator[str], separator: str, notes: list[str]) -> Iterator[list[str]]:
     # A quote that is never closed swallows the rest of the file, and the end mark with it.
     reader = csv.reader(chain(lines, [_END]), delimiter=separator, skipinitialspace=True)
-    count, row = 0, []
+    row: list[str] = []
+    count = 1
     try:
-        for count, row in enumerate(reader, 1):
+        for row in reader:
             if row and row[-1][-1:] == _END:
                 break
             yield row
+            count += 1
     except csv.Error:
-        row, count = [], count + 1
+        row = []
     if row != [_END]:
         raise InputError(f"row {count} has a quotation mark that is never closed, or a cell far too long")
     if reader.line_num > count:

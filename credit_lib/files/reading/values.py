@@ -6,26 +6,34 @@ import numpy as np
 
 from credit_lib.errors import InputError
 from credit_lib.files.reading.classes import is_investment_grade
-from credit_lib.files.reading.column import Column, as_text
+from credit_lib.files.reading.column import Column, Mask, as_text
 from credit_lib.files.reading.numbers import MISSING, PLACES, Floats, Readings, header_unit, settle, shifted
 from credit_lib.files.reading.options import Options
 
 _MAX_COUNT = 1e15
-_FLAGS = dict.fromkeys(["1", "1.0", "1,0", "1.00", "true", "t", "yes", "y", "default", "defaulted"], 1.0)
-_FLAGS |= dict.fromkeys(["0", "0.0", "0,0", "0.00", "false", "f", "no", "n", "performing"], 0.0)
+_FLAGS = dict.fromkeys(["true", "t", "yes", "y", "default", "defaulted"], 1.0)
+_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "performing"], 0.0)
 _FLAGS |= dict.fromkeys(MISSING, np.nan)
 _ASK_UNIT = "say which with --unit percent or fraction"
 
 
+def _refuse(column: Column, faults: dict[str, Mask]) -> None:
+    for problem, wrong in faults.items():
+        if wrong.any():
+            raise column.cell_error(wrong.argmax(), problem)
+
+
 def read_flags(column: Column) -> Floats:
     """Return 1 for a default, 0 for none and NaN for a blank, as a table of one column."""
+    reading = Readings.of(column)
+    numbers = np.fmin(reading.point, reading.comma).tolist()
     words = [as_text(cell).lower() for cell in column.cells]
     for code, word in enumerate(words):
-        if word not in _FLAGS:
+        if word not in _FLAGS and numbers[code] not in (0, 1):
             raise column.cell_error(
                 code, "is not a default flag (0 or 1, yes or no); for counts, name the column of --obligors"
             )
-    return column.spread([_FLAGS[word] for word in words])[:, None]
+    return column.spread(list(map(_FLAGS.get, words, numbers)))[:, None]
 
 
 def read_counts(
@@ -38,12 +46,10 @@ def read_counts(
         faults = {
             "is a share, not a count": reading.places > 0,
             "is negative": values < 0,
-            "is not a whole number": values > np.floor(values),
+            "is not a whole number; if it marks thousands, see --decimal": values > np.floor(values),
             "is too large for a count": values > _MAX_COUNT,
         }
-        for problem, wrong in faults.items():
-            if wrong.any():
-                raise reading.column.cell_error(wrong.argmax(), problem)
+        _refuse(reading.column, faults)
         spread.append(reading.column.spread(values))
     obligors, defaults = np.column_stack(spread[::2]), np.column_stack(spread[1::2])
     if (defaults > obligors).any():
@@ -73,12 +79,7 @@ def read_rates(
     spread = []
     for reading, values, unit in zip(readings, numbers, units, strict=True):
         rates = shifted(values, np.where(reading.places > 0, reading.places, PLACES[unit or assumed]))
-        for problem, wrong in {
-            "is negative": rates < 0,
-            "is a rate above 100%; see --unit": rates > 1,
-        }.items():
-            if wrong.any():
-                raise reading.column.cell_error(wrong.argmax(), problem)
+        _refuse(reading.column, {"is negative": rates < 0, "is a rate above 100%; see --unit": rates > 1})
         spread.append(reading.column.spread(rates))
     return np.column_stack(spread), assumed == "fraction" and not signed
 
@@ -106,7 +107,7 @@ def _unit_of_bare_numbers(
     if not (rates % 1).any():
         raise column.cell_error(
             largest,
-            "may be a count or a percentage; name counts with --obligors and --defaults, or use --unit percent",
+            "may be a count or a percentage; name the --obligors and --defaults, or use --unit percent",
         )
     # One or two large values among many small ones are as likely to be slips in a table of fractions.
     if above_one < max(2, 0.1 * rates.size):
