@@ -15,6 +15,9 @@ _HOMES = {
     "Cohorts": "cohorts.data",
     "Result": "cohorts.result",
     "InputError": "errors",
+    "between_classes": "cohorts.moments",
+    "bootstrap_panel": "studies.panel_bootstrap",
+    "loss_interval": "studies.loss_interval",
     "lr_test": "studies.likelihood_ratio",
     "monte_carlo": "studies.monte_carlo",
 }
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
     from credit_lib.cohorts.data import Cohorts as Cohorts
     from credit_lib.cohorts.methods import METHODS as METHODS
     from credit_lib.cohorts.methods import estimate as estimate
+    from credit_lib.cohorts.moments import between_classes as between_classes
     from credit_lib.cohorts.result import Result as Result
     from credit_lib.cohorts.simulate import simulate as simulate
     from credit_lib.errors import InputError as InputError
@@ -33,7 +37,9 @@ if TYPE_CHECKING:
     from credit_lib.files.cohorts import read as read
     from credit_lib.fitting import fit as fit
     from credit_lib.studies.likelihood_ratio import lr_test as lr_test
+    from credit_lib.studies.loss_interval import loss_interval as loss_interval
     from credit_lib.studies.monte_carlo import monte_carlo as monte_carlo
+    from credit_lib.studies.panel_bootstrap import bootstrap_panel as bootstrap_panel
 
 
 def __getattr__(name: str) -> Any:

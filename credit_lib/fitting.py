@@ -8,13 +8,13 @@ from scipy.special import ndtri
 
 from credit_lib.cohorts import inference
 from credit_lib.cohorts.estimate import BOUNDARY, OK, Estimate
-from credit_lib.cohorts.methods import estimate
+from credit_lib.cohorts.methods import estimate, known_pds
 from credit_lib.cohorts.result import Result, class_table
 from credit_lib.errors import InputError
-from credit_lib.files.cohorts import Source, read
+from credit_lib.files.cohorts import READ_OPTIONS, Source, read
 from credit_lib.vasicek import checked
 
-INTERVALS = ("profile", "wald", "none")
+INTERVALS = ("profile", "calibrated", "wald", "none")
 
 
 def fit(
@@ -24,6 +24,9 @@ def fit(
     pd: Any = None,
     interval: str | None = None,
     level: float = 0.95,
+    correction: str | None = None,
+    draws: int = 800,
+    seed: int = 0,
     **options: Any,
 ) -> Result:
     """Estimate PDs and asset correlations from defaults by period and class.
@@ -38,11 +41,16 @@ def fit(
     pd
         Known PDs: one number, one for each class, or a mapping from class to PD. Estimated if left out.
     interval
-        ``profile`` (the default for likelihoods), ``wald`` (the default otherwise) or ``none``.
+        ``profile`` (the default for likelihoods), ``wald`` (the default otherwise), ``none``, or
+        ``calibrated``, which also adds the column ``rho_median_unbiased``.
     level
         The interval's confidence level.
+    correction
+        ``bootstrap`` or ``jackknife`` removes bias from ``rho``, and adds the column ``rho_uncorrected``.
+    draws, seed
+        For the simulations behind a calibrated interval or a bootstrap correction.
     options
-        The method's own options.
+        The method's own options, and those of `read`.
 
     Examples
     --------
@@ -53,26 +61,41 @@ def fit(
     """
     if interval not in (None, *INTERVALS):
         raise InputError(f"interval must be one of {', '.join(INTERVALS)}; got {interval!r}")
-    z = float(ndtri((1 + checked("level", level, strict=True)) / 2))
-    cohorts = read(data)
+    level = float(checked("level", level, strict=True))
+    checked("seed", seed, 0, np.inf)
+    cohorts = read(data, **{name: options.pop(name) for name in READ_OPTIONS if name in options})
     method = method or ("moments" if cohorts.obligors is None else "constant")
+    # By name, since a calibration refits only some of the classes.
+    known = known_pds(cohorts, pd)
+    pd = None if known is None else dict(zip(cohorts.classes, known, strict=True))
     estimator = partial(estimate, method=method, pd=pd, **options)
-    found = estimator(cohorts)
+    found, z = estimator(cohorts), float(ndtri((1 + level) / 2))
     has_likelihood = bool(found.solutions) or not np.isfinite(found.rho).any()
     interval = interval or ("profile" if has_likelihood else "wald")
+    needs_profile = interval in ("profile", "calibrated")
     if has_likelihood:
-        errors = inference.from_likelihood(found, z, profile=interval == "profile")
-    elif interval == "profile":
-        raise InputError(f"method {method!r} has no likelihood to profile; use interval 'wald'")
+        errors = inference.from_likelihood(found, z, profile=needs_profile)
+    elif needs_profile:
+        raise InputError(f"method {method!r} has no likelihood, so no {interval} interval; use 'wald'")
     else:
         errors = inference.from_jackknife(found, cohorts, estimator, z)
-    notes = [*cohorts.notes, *found.notes]
+    notes, columns = [], {}
+    if interval == "calibrated":
+        from credit_lib.studies.calibration import use_calibrated
+
+        columns["rho_median_unbiased"], notes = use_calibrated(errors, found, estimator, level, draws, seed)
     if interval == "none":
         errors.rho_low[:] = errors.rho_high[:] = np.nan
     else:
         notes += _interval_notes(cohorts.classes, found, errors)
+    if correction is not None:
+        from credit_lib.studies.bias import bias_corrected
+
+        columns["rho_uncorrected"] = found.rho
+        found = bias_corrected(cohorts, estimator, correction, draws=draws, seed=seed)
+    table = class_table(cohorts, found, errors, columns)
     return Result(
-        method, class_table(cohorts, found, errors), interval, level, tuple(notes), cohorts, found, errors
+        method, table, interval, level, (*cohorts.notes, *found.notes, *notes), cohorts, found, errors
     )
 
 

@@ -158,7 +158,7 @@ class Scorecard:
         self.rows.loc[chosen, ["verdict", "reason"]] = [NOT_COMPARABLE, reason]
 
     def explain(self, exhibit: str | Sequence[str], reason: str, at: Any = None, **keys: Any) -> None:
-        """Give a cause to the selected values that differ and have none yet. ``at`` holds labels of `rows`."""
+        """Give a cause to the selected values that differ and have none. ``at`` holds labels of `rows`."""
         chosen = self.select(exhibit, verdict=DIFFERS, reason=UNKNOWN, **keys).index
         self.rows.loc[chosen if at is None else chosen.intersection(at), "reason"] = " ".join(reason.split())
 

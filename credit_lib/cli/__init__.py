@@ -1,4 +1,4 @@
-"""The ``credit-lib`` command. Each module adds its subcommands, and imports what they need only to run them."""
+"""The ``credit-lib`` command. Each module adds its own subcommands."""
 
 import argparse
 import os

@@ -30,6 +30,8 @@ def add_commands(commands: Any) -> None:
     )
     fit.add_argument("--floor", type=float, help="the fraction that stands in for a zero rate")
     fit.add_argument("--weights", help="for panel: sd (the default), variance or equal")
+    fit.add_argument("--lags", type=int, help="for moments-adjusted (default: 2)")
+    fit.add_argument("--draws", type=int, help="for a calibrated interval or a bootstrap (default: 800)")
     fit.add_argument("--correction", help="remove bias by bootstrap or jackknife")
     fit.add_argument("--seed", type=int, default=0, help="for whatever is simulated (default: 0)")
     add_reading_options(fit)
@@ -66,7 +68,7 @@ def _fit(options: argparse.Namespace) -> int:
     from credit_lib.fitting import fit
 
     check_output(options.output, options.file, (".csv", ".xlsx"))
-    names = ("interval", "level", "floor", "weights", "correction", "seed")
+    names = ("interval", "level", "floor", "weights", "lags", "draws", "correction", "seed")
     given = {name: getattr(options, name) for name in names if getattr(options, name) is not None}
     with announce_compilation():
         result = fit(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas
@@ -35,6 +35,10 @@ class Estimate:
         The likelihoods behind the estimates, from which intervals are computed.
     factor
         Computes the factor's path, for estimators that have one but no likelihood.
+    settings
+        Choices that shaped the estimate, such as a floor.
+    details
+        The method's own result, if it has more to tell.
     """
 
     pd: Array
@@ -45,6 +49,8 @@ class Estimate:
     notes: list[str] = field(default_factory=list)
     solutions: list[Solution] = field(default_factory=list)
     factor: Callable[[], pandas.DataFrame] | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    details: Any = None
 
     @classmethod
     def empty(cls, classes: int) -> "Estimate":

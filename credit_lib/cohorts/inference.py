@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import OK, Estimate, Solution
 from credit_lib.cohorts.profile import profile_interval
+from credit_lib.errors import InputError
 from credit_lib.numerics.chain import jacobian
 from credit_lib.numerics.jit import Array
 
@@ -87,11 +88,11 @@ def _class_intervals(solution: Solution, z: float) -> Array:
     return np.array([profile_interval(model.anchor(theta, g), z) for g in range(columns.size)])
 
 
-def leave_out(cohorts: Cohorts, estimator: Callable[[Cohorts], Estimate]) -> list[Estimate]:
-    """Refit without each period in turn; in a long panel, without each of 200 runs of periods."""
+def leave_out(cohorts: Cohorts) -> list[Cohorts]:
+    """Return the panel without each period in turn; a long one, without each of 200 runs of periods."""
     rows = np.arange(len(cohorts.periods))
     groups = np.array_split(rows, min(rows.size, _JACKKNIFE_GROUPS))
-    return [estimator(cohorts.take(np.delete(rows, group))) for group in groups]
+    return [cohorts.take(np.delete(rows, group)) for group in groups]
 
 
 def from_jackknife(
@@ -101,7 +102,10 @@ def from_jackknife(
     out = Uncertainty.unknown(estimate.rho.size)
     if len(cohorts.periods) < 3:
         return out
-    refits = leave_out(cohorts, estimator)
+    try:
+        refits = [estimator(part) for part in leave_out(cohorts)]
+    except InputError:  # The fit hangs on a single period.
+        return out
 
     def error(values: object) -> Array:
         finite = np.where(np.isfinite(values), values, np.nan)  # type: ignore[call-overload]

@@ -13,8 +13,11 @@ from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import Estimate
 from credit_lib.cohorts.mle import maximum_likelihood
 from credit_lib.cohorts.models.ar1 import Autocorrelated
+from credit_lib.cohorts.models.beta_binomial import BetaBinomial
 from credit_lib.cohorts.models.full import Full
 from credit_lib.cohorts.models.one_factor import Constant, Index, OneFactor
+from credit_lib.cohorts.models.two_factor import TwoFactor, asymptotic_estimate
+from credit_lib.cohorts.panel import panel_estimate
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
 from credit_lib.vasicek import checked
@@ -45,26 +48,66 @@ METHODS: dict[str, Method] = {
         "binomial MLE: loadings follow a parabola in the threshold", _together(Index, degree=2)
     ),
     "full": Method("binomial MLE: a factor for each class, freely correlated", _together(Full)),
+    "two-factor": Method("binomial MLE: a common factor, and one for each class", _together(TwoFactor)),
+    "constant-two-factor": Method(
+        "the same, with one correlation within all classes", _together(TwoFactor, equal=True)
+    ),
     "ar1": Method("binomial MLE: one correlation, and an autocorrelated factor", _together(Autocorrelated)),
+    "asymptotic": Method(
+        "MLE for infinitely large classes, each alone; zeros censored",
+        partial(asymptotic_estimate, alone=True),
+        False,
+        ("floor",),
+    ),
+    "asymptotic-two-factor": Method(
+        "the same, with a common factor and one for each class",
+        partial(asymptotic_estimate, alone=False),
+        False,
+        ("floor",),
+    ),
+    "panel": Method(
+        "regression of the rates' probits on class and period", panel_estimate, False, ("floor", "weights")
+    ),
     "moments": Method(
         "each class alone, from the variance of its rates", _matching(moments.corrected_variance), False
+    ),
+    "moments-asymptotic": Method(
+        "the same, as if cohorts were infinitely large", _matching(moments.rate_variance), False
+    ),
+    "joint-default": Method(
+        "each class alone, from its pairs of defaults", _matching(moments.distinct_pairs)
+    ),
+    "joint-default-biased": Method(
+        "the same, counting a default as a pair with itself", _matching(moments.all_pairs), False
+    ),
+    "moments-adjusted": Method(
+        "joint-default, adjusted for a short, autocorrelated history",
+        moments.adjusted_estimate,
+        False,
+        ("lags",),
+    ),
+    "beta-binomial": Method(
+        "MLE with beta-distributed default rates, each class alone", _alone(BetaBinomial)
     ),
 }
 
 
+def by_class(cohorts: Cohorts, name: str, values: Any) -> Any:
+    """Turn one value, a sequence of them, or a mapping from class to value into an array by class."""
+    if isinstance(values, Mapping | pandas.Series):
+        named = {str(label): value for label, value in values.items()}
+        if missing := [label for label in cohorts.classes if label not in named]:
+            raise InputError(f"{name} gives no value for {', '.join(missing)}")
+        values = [named[label] for label in cohorts.classes]
+    array = checked(name, values, -np.inf, np.inf)
+    if array.ndim > 1 or array.size not in (1, len(cohorts.classes)):
+        raise InputError(f"{name} has {array.size} values, but the data have {len(cohorts.classes)} classes")
+    return np.full(len(cohorts.classes), array)
+
+
 def known_pds(cohorts: Cohorts, pd: Any) -> Array | None:
-    """Turn one PD, a sequence of them, or a mapping from class to PD into an array by class."""
-    if pd is None:
-        return None
-    if isinstance(pd, Mapping | pandas.Series):
-        by_name = {str(name): value for name, value in pd.items()}
-        if missing := [name for name in cohorts.classes if name not in by_name]:
-            raise InputError(f"pd gives no value for {', '.join(missing)}")
-        pd = [by_name[name] for name in cohorts.classes]
-    values = checked("pd", pd, strict=True)
-    if values.ndim > 1 or values.size not in (1, len(cohorts.classes)):
-        raise InputError(f"pd has {values.size} values, but the data have {len(cohorts.classes)} classes")
-    return np.full(len(cohorts.classes), values)
+    """Return the PDs `by_class`, or None if they are to be estimated."""
+    return None if pd is None else checked("pd", by_class(cohorts, "pd", pd), strict=True)
 
 
 def estimate(cohorts: Cohorts, method: str, pd: Any = None, **options: Any) -> Estimate:

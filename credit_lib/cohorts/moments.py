@@ -1,13 +1,17 @@
 """Moment estimators: match the joint default probability that the data show to the model's."""
 
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
+import pandas
 from scipy.special import ndtri
 
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import BOUNDARY, OK, Estimate
 from credit_lib.cohorts.identification import obstacle_notes, obstacles
+from credit_lib.cohorts.timeline import steps
+from credit_lib.errors import InputError
 from credit_lib.numerics.bivariate import correlation_for_covariance
 from credit_lib.numerics.jit import Array
 
@@ -28,12 +32,27 @@ def corrected_variance(rates: Array, sizes: Array, pd: float | None) -> float:
     return float((rate_variance(rates, sizes, pd) - noise * p * (1 - p)) / (1 - noise))
 
 
+def _pair_rates(rates: Array, sizes: Array) -> Array:
+    """Return ``d (d - 1) / (n (n - 1))``, which is NaN for a cohort of one."""
+    return rates * (rates - 1 / sizes) / np.where(sizes > 1, 1 - 1 / sizes, np.nan)
+
+
+def distinct_pairs(rates: Array, sizes: Array, pd: float | None) -> float:
+    """Return ``mean(d (d - 1) / (n (n - 1))) - p^2``. Source: Lucas (1995)."""
+    return float(np.nanmean(_pair_rates(rates, sizes)) - (pd or rates.mean()) ** 2)
+
+
+def all_pairs(rates: Array, sizes: Array, pd: float | None) -> float:
+    """Return ``mean((d / n)^2) - p^2``, never negative. Source: de Servigny and Renault (2002)."""
+    return distinct_pairs(rates, np.full(rates.size, np.inf), pd)
+
+
 def match_moments(covariance: Covariance, cohorts: Cohorts, pd: Array | None) -> Estimate:
     """Solve ``Phi2(gamma, gamma; rho) - pd^2 = covariance`` for each class. A negative one gives rho = 0."""
     found = obstacles(cohorts, alone=True)
     estimate = Estimate.empty(len(found))
     estimate.notes += obstacle_notes(cohorts, found)
-    if cohorts.obligors is None:
+    if cohorts.obligors is None or covariance in (rate_variance, all_pairs):
         estimate.notes.append("Without cohort sizes, binomial noise counts as correlation: rho is too high.")
     for g, why in enumerate(found):
         observed = ~np.isnan(cohorts.rates[:, g])
@@ -48,3 +67,51 @@ def match_moments(covariance: Covariance, cohorts: Cohorts, pd: Array | None) ->
             estimate.rho[g] *= estimate.rho[g] > 1e-12
             estimate.status[g] = OK if 0 < estimate.rho[g] < 1 else BOUNDARY
     return estimate
+
+
+def adjusted_estimate(cohorts: Cohorts, pd: Array | None, lags: int = 2) -> Estimate:
+    """Add ``g'' / (T g'^3) (c_0 / 2 + sum_l (1 - l / T) c_l)`` to the estimate from `distinct_pairs`.
+
+    Here ``g(rho)`` is the joint PD and c the autocovariances of the pair rates, up to ``lags``. The term is
+    the second-order bias of inverting g at a mean of T terms. Source: Frei and Wunsch (2018).
+    """
+    if not isinstance(lags, int | np.integer) or lags < 0:
+        raise InputError(f"lags must be a whole number of at least 0; got {lags!r}")
+    estimate, rows = match_moments(distinct_pairs, cohorts, pd), steps(cohorts.periods)
+    sizes = (
+        np.full_like(cohorts.rates, np.inf) if cohorts.obligors is None else np.maximum(cohorts.obligors, 1)
+    )
+    pairs = np.full((rows[-1] + 1, len(cohorts.classes)), np.nan)
+    pairs[rows] = _pair_rates(cohorts.rates, sizes)
+    for g in np.flatnonzero(np.array(estimate.status) == OK):
+        centred, count = np.nan_to_num(pairs[:, g] - np.nanmean(pairs[:, g])), np.isfinite(pairs[:, g]).sum()
+        lagged = [(1 - k / count) * (centred[k:] @ centred[:-k]) for k in range(1, min(lags + 1, count))]
+        variance = max(centred @ centred + 2 * sum(lagged), 0) / count**2
+        rho, square = estimate.rho[g], ndtri(estimate.pd[g]) ** 2
+        slope = np.exp(-square / (1 + rho)) / (2 * np.pi * np.sqrt(1 - rho * rho))
+        estimate.rho[g] = min(
+            rho + (square / (1 + rho) ** 2 + rho / (1 - rho * rho)) * variance / (2 * slope**2), 1
+        )
+        estimate.status[g] = OK if estimate.rho[g] < 1 else BOUNDARY
+    estimate.settings["lags"] = int(lags)
+    return estimate
+
+
+def between_classes(cohorts: Cohorts, kind: str = "covariance") -> pandas.DataFrame:
+    """Return moment estimates of the asset correlation between each pair of classes.
+
+    They solve ``Phi2(gamma_1, gamma_2; rho) - p_1 p_2 = c`` over the periods that observe both classes. For
+    ``covariance``, c is the sample covariance of the rates (Bluhm, Overbeck and Wagner 2003); for
+    ``joint-default`` it is ``mean(rate_1 rate_2) - p_1 p_2`` (de Servigny and Renault 2002). The diagonal is
+    ``moments``. A pair that is not identified is NaN, and one beyond the model's range is -1 or 1.
+    """
+    if kind not in ("covariance", "joint-default"):
+        raise InputError(f"kind must be covariance or joint-default; got {kind!r}")
+    matrix = np.full((len(cohorts.classes),) * 2, np.nan)
+    np.fill_diagonal(matrix, match_moments(corrected_variance, cohorts, None).rho)
+    for pair in combinations(range(len(matrix)), 2):
+        rates = cohorts.rates[:, pair][~np.isnan(cohorts.rates[:, pair]).any(axis=1)]
+        if len(rates) > 1 and np.isfinite(thresholds := ndtri(rates.mean(axis=0))).all():
+            covariance = np.cov(rates.T, ddof=int(kind == "covariance"))[0, 1]
+            matrix[pair] = matrix[pair[::-1]] = correlation_for_covariance(*thresholds, covariance)
+    return pandas.DataFrame(matrix, list(cohorts.classes), list(cohorts.classes))

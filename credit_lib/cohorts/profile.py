@@ -64,19 +64,23 @@ def _crossing(anchor: Anchor, top: Maximum, z: float, limit: float) -> float:
     return math.nan
 
 
+def profile_slopes(anchor: Anchor, z: float) -> tuple[float, float]:
+    """Return the least and the largest size of the slope at which the signed root of the deviance is z."""
+    top = Maximum(anchor.theta, *anchor.objective(anchor.theta), True)
+    side = math.copysign(1, anchor.theta[anchor.index])
+    size, largest = abs(anchor.theta[anchor.index]), min(anchor.upper[anchor.index], MAX_SLOPE)
+    low = abs(_crossing(anchor, top, z, 0.0)) if size > 1e-9 else 0.0
+    high = abs(_crossing(anchor, top, z, side * largest)) if size < largest - 1e-9 else largest
+    if anchor.signed and low == 0:
+        high = float(np.maximum(high, abs(_crossing(anchor, top, z, -side * largest))))
+    return low, high
+
+
 def profile_interval(anchor: Anchor, z: float) -> tuple[float, float]:
     """Return the ends of ``{rho: 2 (max loglik - profile loglik(rho)) <= z^2}``; NaN if a search fails.
 
     An interval that reaches the largest correlation that the model allows is reported as reaching 1.
     """
-    top = Maximum(anchor.theta, *anchor.objective(anchor.theta), True)
-    side = math.copysign(1, anchor.theta[anchor.index])
-    size, largest = abs(anchor.theta[anchor.index]), min(anchor.upper[anchor.index], MAX_SLOPE)
-    smallest = max(anchor.lower[anchor.index], 0.0)
-    low = _crossing(anchor, top, z, side * smallest) if size > smallest + 1e-9 else smallest
-    high = abs(_crossing(anchor, top, z, side * largest)) if size < largest - 1e-9 else largest
-    if anchor.signed and low == 0:
-        high = float(np.maximum(high, abs(_crossing(anchor, top, z, -side * largest))))
-    return 0.0 if abs(low) <= smallest else loading_of(low) ** 2, 1.0 if high >= largest else loading_of(
-        high
-    ) ** 2
+    low, high = profile_slopes(anchor, z)
+    unbounded = high >= min(anchor.upper[anchor.index], MAX_SLOPE)
+    return loading_of(low) ** 2, 1.0 if unbounded else loading_of(high) ** 2

@@ -15,11 +15,10 @@ from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import Estimate
 from credit_lib.cohorts.inference import Uncertainty
 from credit_lib.numerics.bivariate import indicator_covariance
+from credit_lib.numerics.jit import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-MAIN_COLUMNS = ["pd", "rho", "rho_se", "rho_low", "rho_high", "status"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +66,11 @@ class Result:
         }
         return pandas.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "low", "high"])
 
+    @property
+    def details(self) -> Any:
+        """The method's own result, such as the regression behind ``panel``; else None."""
+        return self.estimate.details
+
     @cached_property
     def factor(self) -> pandas.DataFrame | None:
         """The factor's posterior ``mean`` and ``sd`` by period; low is bad. None for moment estimators.
@@ -101,7 +105,11 @@ class Result:
         if self.method.endswith("two-factor"):
             out["rho_between"] = self.rho_between
         described = {"period": self.data.frequency, "interval": self.interval, "level": self.level}
-        return out | {"parameters": records(self.parameters), **described, "notes": list(self.notes)}
+        return (
+            out
+            | self.estimate.settings
+            | {"parameters": records(self.parameters), **described, "notes": list(self.notes)}
+        )
 
     def _heading(self) -> str:
         parts = [f"Method {self.method}", f"PDs per {self.data.frequency}"]
@@ -112,7 +120,8 @@ class Result:
         return "; ".join(parts)
 
     def _shown(self) -> list[pandas.DataFrame]:
-        table = self.table[[*MAIN_COLUMNS[:-1], "loading", "default_correlation", "status"]].rename_axis(None)
+        rhos = [name for name in self.table if name.startswith("rho")]
+        table = self.table[["pd", *rhos, "loading", "default_correlation", "status"]].rename_axis(None)
         frames = [table.assign(pd=table["pd"].map(_small_number)), self.parameters]
         return [frame for frame in frames if len(frame)]
 
@@ -141,7 +150,9 @@ def _small_number(value: float) -> str:
     return "-" if math.isnan(value) else f"{value:.2e}" if 0 < value < 1e-4 else f"{value:.6f}"
 
 
-def class_table(cohorts: Cohorts, estimate: Estimate, errors: Uncertainty) -> pandas.DataFrame:
+def class_table(
+    cohorts: Cohorts, estimate: Estimate, errors: Uncertainty, further: dict[str, Array]
+) -> pandas.DataFrame:
     """Return the `Result.table` of an estimate."""
     loading, threshold = np.sqrt(estimate.rho), ndtri(estimate.pd)
     for model, theta, columns in estimate.solutions:
@@ -163,4 +174,4 @@ def class_table(cohorts: Cohorts, estimate: Estimate, errors: Uncertainty) -> pa
         "threshold_se": errors.threshold_se,
         "default_correlation": default_correlation,
     }
-    return pandas.DataFrame(values, pandas.Index(cohorts.classes, name="class"))
+    return pandas.DataFrame(values | further, pandas.Index(cohorts.classes, name="class"))

@@ -14,8 +14,6 @@ from credit_lib.numerics.jit import Array, helper, kernel
 
 Objective = Callable[[Array], tuple[float, Array, Array]]
 
-_NOISE = 1e-8  # What quadrature leaves in a log-likelihood.
-
 
 class Maximum(NamedTuple):
     """Where a search ended. The derivatives are those before its last, negligible, step."""
@@ -35,6 +33,7 @@ def maximise(
     The search has converged when a Newton step promises less than ``tolerance`` and the objective curves
     upward in no feasible direction.
     """
+    noise = tolerance / 10  # What quadrature may leave in the objective.
     theta = np.minimum(np.maximum(start, lower), upper)
     value, gradient, hessian = objective(theta)
     for _ in range(200):
@@ -44,7 +43,7 @@ def maximise(
         stationary = gain < tolerance
         if stationary and not at_saddle:
             return Maximum(trial, value + gain, gradient, hessian, True)
-        required = value + tolerance if stationary else value - _NOISE
+        required = value + tolerance if stationary else value - noise
         for _ in range(8 if stationary else 30):
             candidate = objective(trial)
             if candidate[0] > required:
@@ -52,7 +51,7 @@ def maximise(
             trial = theta + 0.3 * (trial - theta)
         else:
             return Maximum(theta, value, gradient, hessian, gain < 100 * tolerance)
-        stalled = candidate[0] < value + _NOISE and gain < 100 * tolerance
+        stalled = candidate[0] < value + noise and gain < 100 * tolerance
         theta, (value, gradient, hessian) = trial, candidate
         if stalled:
             return Maximum(theta, value, gradient, hessian, True)
@@ -70,6 +69,13 @@ def _free_step(gradient: Array, hessian: Array, free: np.ndarray) -> tuple[Array
     for i in range(index.size):
         for j in range(index.size):
             block[i, j] = hessian[index[i], index[j]]
+    if index.size > 24:  # Cholesky is ten times cheaper than eigenvectors, and enough where it exists.
+        try:
+            np.linalg.cholesky(-block)
+            step[index] = np.linalg.solve(-block, gradient[index])
+            return step, escape, -1.0
+        except Exception:
+            pass
     curvatures, directions = np.linalg.eigh(block)
     for k in range(index.size):
         slope = 0.0

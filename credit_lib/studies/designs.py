@@ -11,6 +11,6 @@ THREE_GRADES = pandas.DataFrame({"pd": [0.0015, 0.01, 0.05], "obligors": [400, 2
 
 
 def three_grades(loading: float, years: int = 20) -> Simulator:
-    """Return the design of Gordy and Heitfield (2002), Table 1: `THREE_GRADES` with one factor and loading."""
+    """Return Gordy and Heitfield's (2002) Table 1: `THREE_GRADES` with one factor and one loading."""
     pd, obligors = (THREE_GRADES[name].to_numpy() for name in ("pd", "obligors"))
     return partial(simulate, pd, loading**2, obligors, years, classes=tuple(THREE_GRADES.index))

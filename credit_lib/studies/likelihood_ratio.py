@@ -20,15 +20,26 @@ from credit_lib.studies.runner import replicate
 
 # Each null model, and the models that contain it.
 NESTED_IN = {
-    "independent": ("constant", "per-class", "linear", "quadratic", "one-factor", "full"),
-    "constant": ("linear", "quadratic", "one-factor", "full"),
+    "independent": (
+        "constant",
+        "per-class",
+        "linear",
+        "quadratic",
+        "one-factor",
+        "two-factor",
+        "full",
+        "ar1",
+    ),
+    "constant": ("linear", "quadratic", "one-factor", "constant-two-factor", "two-factor", "full", "ar1"),
     "linear": ("quadratic", "one-factor", "full"),
     "quadratic": ("one-factor", "full"),
     "one-factor": ("full",),
-    "per-class": ("full",),
+    "per-class": ("two-factor", "full"),
+    "constant-two-factor": ("two-factor", "full"),
+    "two-factor": ("full",),
 }
 # Under these alternatives the nulls above are interior points, unless the null has no correlation.
-_REGULAR = ("linear", "quadratic", "one-factor")
+_REGULAR = ("linear", "quadratic", "one-factor", "ar1")
 
 
 @dataclass(frozen=True)
@@ -59,7 +70,9 @@ def _fit(cohorts: Cohorts, method: str, pd: Any) -> Estimate:
 
 
 def _correlation_parameters(found: Estimate) -> int:
-    return sum(solution.theta.size - solution.columns.size for solution in found.solutions)
+    return sum(
+        int((model.lower < model.upper)[columns.size :].sum()) for model, _, columns in found.solutions
+    )
 
 
 def _simulated_statistic(

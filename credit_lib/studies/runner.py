@@ -27,6 +27,13 @@ def worker_count(workers: int | None = None) -> int:
     return int(chosen)
 
 
+def checked_count(name: str, value: int) -> int:
+    """Return ``value``, or raise `InputError` unless it is a whole number of at least 1."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
+        raise InputError(f"{name} must be a whole number of at least 1; got {value!r}")
+    return int(value)
+
+
 def run_chunk(trial: Trial[Outcome], seed: StudySeed, numbers: range) -> list[Outcome]:
     """Run the replications with these numbers. Each has a random stream of its own."""
     return [trial(np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(i,)))) for i in numbers]
@@ -54,8 +61,7 @@ def replicate(
     Replication i draws from ``SeedSequence(seed, spawn_key=(i,))``, so the results depend neither on the
     number of workers nor on how many replications follow.
     """
-    if not isinstance(replications, int | np.integer) or replications < 1:
-        raise InputError(f"replications must be a whole number of at least 1; got {replications!r}")
+    checked_count("replications", replications)
     workers = worker_count(workers)
     with progress_bar(replications, label, progress) as bar:
         # The first replication compiles the kernels once, not once in every worker. The second is timed.

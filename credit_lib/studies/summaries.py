@@ -28,8 +28,18 @@ def _maximum(draws: Array) -> tuple[float, float]:
     return top[-1], np.pi / np.sqrt(6) * (top[1:] - top[0]).mean()
 
 
+def _mode(draws: Array) -> tuple[float, float]:
+    from scipy.stats import gaussian_kde
+
+    grid = np.linspace(*np.quantile(draws, [0.01, 0.99]), 101)
+    return grid[gaussian_kde(draws)(grid).argmax()], np.nan
+
+
 def statistic(draws: Array, name: str, truth: float = np.nan) -> tuple[float, float]:
-    """Return ``mean``, ``sd``, ``rmse``, ``min``, ``max`` or a percentile like ``p97.5``, and its error."""
+    """Return ``mean``, ``sd``, ``rmse``, ``min``, ``max`` or a percentile like ``p97.5``, and its error.
+
+    ``mode`` is the peak of a kernel density estimate, and has no error.
+    """
     if draws.size < 2:
         return np.nan, np.nan
     if name == "mean":
@@ -38,6 +48,8 @@ def statistic(draws: Array, name: str, truth: float = np.nan) -> tuple[float, fl
         return _root_mean((draws - draws.mean()) ** 2, draws.size - 1)
     if name == "rmse":
         return _root_mean((draws - truth) ** 2, draws.size)
+    if name == "mode":
+        return _mode(draws)
     if name in ("min", "max"):
         sign = 1 if name == "max" else -1
         value, error = _maximum(sign * draws)

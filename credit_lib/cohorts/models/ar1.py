@@ -47,11 +47,6 @@ class Autocorrelated(Model):
         gradient, hessian = found.derivatives(
             *_scores(theta[:-2], theta[-2], *self._counts, found.nodes, found.weights)
         )
-        stretch = 1 - found.phi**2
-        gradient[-1] *= stretch
-        hessian[-1] *= stretch
-        hessian[:, -1] *= stretch
-        hessian[-1, -1] -= 2 * found.phi * gradient[-1]
         return found.loglik + self._nested.constant, gradient, hessian
 
     def start(self) -> Array:

@@ -6,6 +6,7 @@ slopes, ``b = sqrt(rho / (1 - rho))``, in which the log-likelihood is close to a
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,10 @@ def slope_of(loading: Any) -> Any:
 
 
 class Anchor(NamedTuple):
-    """A likelihood written so that coordinate ``index`` is the slope of one correlation."""
+    """A likelihood written so that coordinate ``index`` is the slope of one correlation.
+
+    ``natural`` takes its coordinates back to the model's own.
+    """
 
     objective: Objective
     theta: Array
@@ -41,6 +45,7 @@ class Anchor(NamedTuple):
     upper: Array
     index: int  # type: ignore[assignment]
     signed: bool = False
+    natural: Callable[[Array], Array] = np.asarray
 
 
 class Model(ABC):

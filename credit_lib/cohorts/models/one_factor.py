@@ -139,13 +139,14 @@ class Index(CountModel):
         point = theta.copy()
         point[at:] *= np.copysign(1, self.loadings(theta)[column])
         point[at] = slope_of(self.loadings(point)[column])
-        objective = compose(self._free.objective, partial(self._anchored_slopes, column=column))
-        return Anchor(objective, point, self.lower, self.upper, at, signed=True)
+        natural = partial(self._with_beta0, column=column)
+        objective = compose(self._free.objective, lambda point: self._to_slopes(natural(point)))
+        return Anchor(objective, point, self.lower, self.upper, at, True, natural)
 
-    def _anchored_slopes(self, point: np.ndarray, column: int) -> np.ndarray:
+    def _with_beta0(self, point: np.ndarray, column: int) -> np.ndarray:
         """Read beta0's place as the slope of one class, and solve for beta0."""
         theta = point.copy()
         theta[..., self.classes] = 0
         rest = self._index(theta, theta[..., column, None])[..., 0]
         theta[..., self.classes] = np.tan(np.pi / 2 * loading_of(point[..., self.classes])) - rest
-        return self._to_slopes(theta)
+        return theta

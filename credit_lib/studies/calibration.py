@@ -1,0 +1,186 @@
+"""Intervals for a correlation that invert a simulated signed likelihood-ratio test.
+
+The signed root ``r(rho) = sign(estimate - rho) sqrt(2 (max loglik - profile loglik(rho)))`` is standard
+normal in long panels, which is what the profile interval assumes. In short ones it is shifted down. So its
+law is simulated under a few values of rho, with the other parameters at their constrained maximum, and its
+quantiles are interpolated between them. Source: the test-inversion bootstrap of Carpenter (1999).
+"""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtr, ndtri
+
+from credit_lib.cohorts.estimate import Estimate, Solution
+from credit_lib.cohorts.inference import Uncertainty
+from credit_lib.cohorts.models.base import MAX_SLOPE, Anchor, loading_of
+from credit_lib.cohorts.profile import hold, profile_slopes
+from credit_lib.errors import InputError
+from credit_lib.numerics.jit import Array
+from credit_lib.numerics.newton import Maximum
+from credit_lib.studies.bias import Estimator
+from credit_lib.studies.monte_carlo import Simulator
+from credit_lib.studies.resampling import parametric
+from credit_lib.studies.runner import StudySeed, replicate
+
+DEFAULT_DRAWS = 800
+_GRID = 25
+_TYPICAL_SHIFT = 0.2  # Only places the simulations near where they will be needed.
+
+
+def _signed_root(anchor: Anchor, top: float, held: Maximum) -> float:
+    if not held.converged:
+        return math.nan
+    side = np.sign(round(abs(anchor.theta[anchor.index]) - abs(held.theta[anchor.index]), 4))
+    return side * math.sqrt(max(2 * (top - held.value), 0))
+
+
+def signed_root(found: Estimate, column: int, slope: float) -> tuple[float, Array | None]:
+    """Return r for one class at ``slope = sqrt(rho / (1 - rho))``, and the constrained thresholds.
+
+    r is NaN if the class has no estimate.
+    """
+    for model, theta, columns in found.solutions:
+        if column in columns:
+            anchor = model.anchor(theta, columns.tolist().index(column))
+            held = hold(anchor, math.copysign(slope, anchor.theta[anchor.index]), anchor.theta, 1e-5)
+            return _signed_root(anchor, model.objective(theta)[0], held), held.theta[: columns.size]
+    return math.nan, None
+
+
+def _simulated_root(
+    simulator: Simulator, estimator: Estimator, column: int, slope: float, rng: np.random.Generator
+) -> float:
+    try:
+        return signed_root(estimator(simulator(seed=rng)), column, slope)[0]
+    except InputError:  # Too few classes with defaults in this draw.
+        return math.nan
+
+
+def null_roots(
+    simulator: Simulator,
+    estimator: Estimator,
+    column: int,
+    slope: float,
+    draws: int,
+    seed: StudySeed,
+    workers: int | None = 1,
+) -> Array:
+    """Return r at the true ``slope`` in simulated panels; NaN where a panel gives no estimate."""
+    trial = partial(_simulated_root, simulator, estimator, column, slope)
+    return np.array(replicate(trial, draws, seed, workers=workers, label="Calibrating"))
+
+
+def critical_values(roots: Array, levels: Array) -> Array:
+    """Return quantiles of simulated roots, at the ranks that make a Monte Carlo test exact."""
+    return np.quantile(roots[~np.isnan(roots)], levels, method="weibull")
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """One class's observed roots on a grid of ``slopes``, and ``simulated`` ones at a few ``nodes``.
+
+    ``held`` is the constrained maximum at each point of the grid.
+    """
+
+    anchor: Anchor
+    slopes: Array
+    roots: Array
+    held: list[Maximum]
+    nodes: Array
+    simulated: Array
+
+    def slopes_at(self, confidence: Array) -> Array:
+        """Return the slopes that the truth lies below with the given confidence."""
+        fine = np.linspace(self.slopes[0], self.slopes[-1], 2001)
+        observed = PchipInterpolator(self.slopes, self.roots)(fine)
+        critical = np.array([critical_values(roots, 1 - confidence) for roots in self.simulated])
+        found = []
+        for at_nodes in critical.T:
+            above = np.flatnonzero(observed >= np.interp(fine, self.nodes, at_nodes) - 1e-9)
+            found.append(fine[above[-1] if above.size else 0])
+        return np.array(found)
+
+    def rho_at(self, confidence: Array) -> Array:
+        """Return `slopes_at` as correlations. The largest that the model allows is reported as 1."""
+        slopes = self.slopes_at(confidence)
+        largest = min(self.anchor.upper[self.anchor.index], MAX_SLOPE)
+        return np.where(slopes >= largest - 1e-9, 1.0, loading_of(slopes) ** 2)
+
+
+def calibrate(
+    solution: Solution,
+    position: int,
+    estimator: Estimator,
+    *,
+    level: float = 0.95,
+    draws: int = DEFAULT_DRAWS,
+    seed: int = 0,
+    workers: int | None = None,
+) -> Calibration | None:
+    """Calibrate the class at ``position`` in a solution. Return None if the profile cannot be traced."""
+    model, theta, _ = solution
+    if model.cohorts.obligors is None:
+        raise InputError("a calibrated interval simulates cohorts, so it needs obligors and defaults")
+    if draws * (1 - level) < 5 - 1e-9:
+        raise InputError(f"a calibrated interval at this level needs at least {5 / (1 - level):.0f} draws")
+    anchor, z = model.anchor(theta, position), ndtri((1 + level) / 2)
+    best, top = abs(anchor.theta[anchor.index]), model.objective(theta)[0]
+    ends = np.array(profile_slopes(anchor, z + 1.5))
+    if np.isnan(ends).any():
+        return None
+    # Equal steps in the angle, so that a grid that runs far out stays fine near the estimate.
+    slopes = np.tan(np.linspace(*np.arctan(ends), _GRID))
+    held, first = {}, int(np.abs(slopes - best).argmin())
+    for k in [*range(first, _GRID), *range(first - 1, -1, -1)]:
+        start = anchor.theta if k == first else held[k - 1 if k > first else k + 1].theta
+        held[k] = hold(anchor, math.copysign(slopes[k], anchor.theta[anchor.index]), start)
+    path = [held[k] for k in range(_GRID)]
+    roots = np.array([_signed_root(anchor, top, point) for point in path])
+    if np.isnan(roots).any():
+        return None
+    chosen = {int(np.abs(roots - target + _TYPICAL_SHIFT).argmin()) for target in (z, 0, -z)}
+    if slopes[min(chosen)] == 0:  # The law changes fast near zero.
+        chosen.add(max(chosen) // 2)
+    simulated = []
+    for k in sorted(chosen):
+        natural, count = anchor.natural(path[k].theta), model.classes
+        truth = Estimate(ndtr(natural[:count]), np.zeros(count), [], shared=model.shared(natural))
+        truth.solutions = [Solution(model, natural, np.arange(count))]
+        simulated.append(
+            null_roots(parametric(model.cohorts, truth), estimator, position, slopes[k], draws, seed, workers)
+        )
+    if (np.isnan(simulated).mean(axis=1) > 0.95).any():
+        return None
+    return Calibration(anchor, slopes, roots, path, slopes[sorted(chosen)], np.array(simulated))
+
+
+def use_calibrated(
+    errors: Uncertainty, found: Estimate, estimator: Estimator, level: float, draws: int, seed: int
+) -> tuple[Array, list[str]]:
+    """Replace the profile intervals in ``errors``. Return the median-unbiased estimates, and notes."""
+    median, notes = np.full(found.rho.size, np.nan), []
+    for solution in found.solutions:
+        model, _, columns = solution
+        for position, group in enumerate([columns] if model.one_correlation else columns[:, None]):
+            name = "all classes" if group.size > 1 else model.cohorts.classes[position]
+            calibration = calibrate(solution, position, estimator, level=level, draws=draws, seed=seed)
+            if calibration is None:
+                errors.rho_low[group] = errors.rho_high[group] = np.nan
+                continue
+            low, median[group], high = calibration.rho_at(np.array([1 - level, 1, 1 + level]) / 2)
+            errors.rho_low[group] = low
+            if high > 1e-4 * errors.rho_high[group[0]]:
+                errors.rho_high[group] = high
+            else:
+                notes.append(
+                    f"Defaults in {name} vary less than independent ones would; the upper limit is the profile's."
+                )
+            if lost := int(np.isnan(calibration.simulated).sum()):
+                notes.append(
+                    f"{lost} of {calibration.simulated.size} simulated panels gave no estimate for {name}."
+                )
+    return median, notes
