@@ -12,6 +12,7 @@ from scipy.special import logit
 from credit_lib.dynamics.score_driven import Model, Panel, simulate_panel
 from credit_lib.dynamics.score_driven.model import transition_probabilities
 from credit_lib.dynamics.score_driven.panel import LGD
+from credit_lib.dynamics.score_driven.specification import flatten, parameter_names
 from credit_lib.files.datasets import published
 from credit_lib.numerics.jit import Array
 
@@ -104,6 +105,12 @@ def model() -> Model:
         pandas.DataFrame(dict.fromkeys(GRADES, pandas.Series(RERATINGS))),
         calendar={QUARTERLY: (3, 3)},
     )
+
+
+def parameters() -> pandas.Series:
+    """Return the model's numbers under the names that a fit gives them."""
+    truth = model()
+    return pandas.Series(flatten(truth.arrays()), parameter_names(truth))
 
 
 def panel(seed: int | np.random.Generator) -> Panel:

@@ -8,12 +8,12 @@ import pandas
 
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import BOUNDARY, FAILED, OK, UNIDENTIFIED
-from credit_lib.dynamics.score_driven.derivatives import forgetting_rate
 from credit_lib.dynamics.score_driven.likelihood import Likelihood
 from credit_lib.dynamics.score_driven.panel import LGD, Panel
 from credit_lib.dynamics.score_driven.reading import Table, read_panel
 from credit_lib.dynamics.score_driven.result import Fit, worst
 from credit_lib.dynamics.score_driven.search import Summit, climb
+from credit_lib.dynamics.score_driven.simulation import whole
 from credit_lib.dynamics.score_driven.specification import FIXED, choose_anchors, first_guess, specify
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
@@ -29,6 +29,8 @@ def fit(
     common_loading: bool = False,
     dummies: Sequence[Any] = (),
     standardise: bool = True,
+    starts: int = 1,
+    seed: int = 0,
     iterations: int = 500,
 ) -> Fit:
     """Fit the model of Creal, Schwaab, Koopman and Lucas by maximum likelihood. `Model` has its equations.
@@ -53,6 +55,9 @@ def fit(
         Periods, such as re-rating dates, in which each grade gets a shift of its own.
     standardise
         Whether to scale each series to mean 0 and variance 1. The model has no intercept for them.
+    starts, seed
+        The number of searches. The first starts from the data's moments and the others at random around that
+        point. The highest maximum is reported, and a note says if there are several.
     iterations
         The search fails if it needs more.
     """
@@ -66,8 +71,18 @@ def fit(
     specification = specify(panel, guess, anchored, fixed or {}, pooled, common_loading)
     specification.model(specification.start)  # Refuses fixed values that no model can have.
     likelihood = Likelihood(specification, guess.observations(panel))
-    summit = climb(likelihood, specification.start, specification.lower, specification.upper, iterations)
-    return _report(likelihood, summit, panel, tuple(map(int, factors)))
+    rng, limit = np.random.default_rng(seed), whole("iterations", iterations, 1)
+    points = [
+        specification.start,
+        *(specification.scattered(rng) for _ in range(whole("starts", starts, 1) - 1)),
+    ]
+    summits = [climb(likelihood, point, specification.lower, specification.upper, limit) for point in points]
+    tops = [summit for summit in summits if summit.converged and likelihood.forgetting(summit.theta) < 1]
+    best = max(tops, key=lambda summit: round(summit.value, 4), default=summits[0])
+    notes = list(panel.notes)
+    if tops and (gap := best.value - min(summit.value for summit in tops)) > 0.01:
+        notes.append(f"The searches found several maxima, up to {gap:.1f} below this one.")
+    return _report(likelihood, best, panel, tuple(map(int, factors)), notes)
 
 
 def _standard_errors(information: Array) -> Array:
@@ -79,16 +94,17 @@ def _standard_errors(information: Array) -> Array:
     return np.where((vectors[:, flat] ** 2).sum(axis=1) > 1e-4, np.nan, errors)
 
 
-def _report(likelihood: Likelihood, summit: Summit, panel: Panel, factors: tuple[int, ...]) -> Fit:
+def _report(
+    likelihood: Likelihood, summit: Summit, panel: Panel, factors: tuple[int, ...], notes: list[str]
+) -> Fit:
     specification, theta = likelihood.specification, summit.theta
-    selection, notes = specification.selection, list(panel.notes)
-    errors, forgetting = np.full(theta.size, np.nan), np.nan
+    selection, errors = specification.selection, np.full(theta.size, np.nan)
     inside = (theta > specification.lower) & (theta < specification.upper)
-    if np.isfinite(summit.value):
-        _, information, jacobians = likelihood.derivatives(theta)
-        forgetting = forgetting_rate(jacobians)
-    failed = not summit.converged or forgetting >= 1
+    forgetting = likelihood.forgetting(theta) if np.isfinite(summit.value) else np.nan
+    failed = not (summit.converged and forgetting < 1)
     if not failed:
+        information = likelihood.derivatives(theta).information
+        inside |= np.diag(information) == 0  # A bound means nothing for a parameter without effect.
         errors[inside] = _standard_errors(information[np.ix_(inside, inside)])
     regular = np.isfinite(errors)
 
@@ -114,7 +130,7 @@ def _report(likelihood: Likelihood, summit: Summit, panel: Panel, factors: tuple
             "The search ended where the filter diverges: it never forgets its start. Try fewer factors."
         )
     elif failed:
-        notes.append("The search did not converge. Try other anchors, fewer factors or more iterations.")
+        notes.append("The search did not converge. Try fewer factors, other anchors or more starts.")
     loglik = np.nan if failed else summit.value + panel.log_coefficients.sum()
     status = FAILED if failed else worst(table["status"])
     return Fit(

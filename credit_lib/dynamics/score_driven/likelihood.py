@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from credit_lib.dynamics.score_driven.derivatives import Derivatives, differentiate
+from credit_lib.dynamics.score_driven.derivatives import Derivatives, differentiate, forgetting_rate
 from credit_lib.dynamics.score_driven.recursion import Observations, Pass, run_filter
 from credit_lib.dynamics.score_driven.search import Slopes
 from credit_lib.dynamics.score_driven.specification import Specification
@@ -30,6 +30,10 @@ class Likelihood:
 
         finished = run is not None and run.completed == len(run.loglik)
         return (float(run.loglik.sum()) if run and finished else -np.inf), slopes
+
+    def forgetting(self, theta: Array) -> float:
+        """Return the filter's `forgetting_rate`."""
+        return forgetting_rate(self.derivatives(theta).jacobians)
 
     def derivatives(self, theta: Array, run: Pass | None = None) -> Derivatives:
         """Return the derivatives in the free parameters."""

@@ -86,7 +86,8 @@ class Sampler:
         counts = np.zeros((kept, grades, self._outcomes), np.int64)
         lgds = np.empty(int(scenario.market[:kept].sum() + scenario.books.sum() * record))
         out = Draws(np.zeros((periods + 1, paths)), factors, macro, counts, lgds)
-        done = _advance(rng, *self._constants, *self._given, firms, *out, *workspace(size, paths))
+        arguments: tuple[Any, ...] = (*self._constants, *self._given, firms, *out, *workspace(size, paths))
+        done = _advance(rng, *arguments)
         if done < periods:
             raise InputError(f"a simulated path diverges after {done} periods at these parameters")
         return out

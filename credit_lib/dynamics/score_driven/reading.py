@@ -12,6 +12,7 @@ from credit_lib.cohorts.data import Cohorts
 from credit_lib.dynamics.score_driven.panel import DEFAULT, LGD, SURVIVAL, Panel
 from credit_lib.errors import InputError
 from credit_lib.files.cohorts import read
+from credit_lib.files.reading.periods import moment
 from credit_lib.files.tables import read_table
 from credit_lib.vasicek import checked
 
@@ -54,11 +55,11 @@ def read_panel(
     """
     notes: list[str] = []
     sources = [] if macro is None else macro if isinstance(macro, list | tuple) else [macro]
-    tables = [_numbers(_timed(source, "macro series"), "macro series") for source in sources]
+    tables = [_numbers(_timed(_table(source, notes), "macro series"), "macro series") for source in sources]
     moves, grades, outcomes = (
         (None, (), (SURVIVAL, DEFAULT)) if transitions is None else _moves(transitions, notes)
     )
-    losses = None if lgd is None else _losses(lgd, lgd_margin, notes)
+    losses = None if lgd is None else _losses(lgd, notes)
     timed = [*tables, *([] if moves is None else [moves])] or ([] if losses is None else [losses])
     if not timed:
         raise InputError("a panel needs macro series, transitions or LGDs")
@@ -88,33 +89,38 @@ def read_panel(
     if losses is None:
         losses = pandas.DataFrame({"lgd": np.zeros(0)}, periods[:0])
     losses = losses[losses.index.isin(periods)].sort_index(kind="stable").rename_axis("period").reset_index()
-    for edge, beyond, inside in [
-        ("below 0", losses["lgd"] <= 0, lgd_margin),
-        ("above 1", losses["lgd"] >= 1, 1 - lgd_margin),
-    ]:
-        if beyond.any():
-            notes.append(f"LGDs at or {edge}, set to {inside:g}: {beyond.sum():,}.")
-            losses.loc[beyond, "lgd"] = inside
+    losses = _inside(losses, float(checked("lgd_margin", lgd_margin, 0, 0.5, strict=True)), notes)
     return Panel(series.astype(float), grades, outcomes, counts, losses, tuple(notes))
+
+
+def _inside(losses: pandas.DataFrame, margin: float, notes: list[str]) -> pandas.DataFrame:
+    """Return the LGDs within (0, 1), and count those that had to move or go."""
+    y = losses["lgd"]
+    cases = {
+        "Blank LGDs, left out": y.isna(),
+        f"LGDs at or below 0, set to {margin:g}": y <= 0,
+        f"LGDs at or above 1, set to {1 - margin:g}": y >= 1,
+    }
+    notes += [f"{text}: {found.sum():,}." for text, found in cases.items() if found.any()]
+    return losses.assign(lgd=y.mask(y <= 0, margin).mask(y >= 1, 1 - margin))[y.notna()].reset_index(
+        drop=True
+    )
 
 
 def _period(label: Any) -> Any:
     """Return a whole number, a period or a date."""
-    text = str(label).strip()
     if isinstance(label, pandas.Period):
         return label if label.freqstr[0] in _CALENDARS else label.to_timestamp()
-    if re.fullmatch(r"\d{1,5}(\.0)?", text):
-        return int(float(text))
-    if match := re.fullmatch(r"(\d{4})[-/ :]?[Qq]([1-4])", text):
-        return pandas.Period(year=int(match[1]), quarter=int(match[2]), freq="Q")
-    if match := re.fullmatch(r"(\d{4})[-/Mm]?(0[1-9]|1[0-2])", text):
-        return pandas.Period(year=int(match[1]), month=int(match[2]), freq="M")
-    if re.match(r"\d{4}-\d\d-\d\d", text):
-        try:
-            return pandas.Timestamp(text[:10])
-        except ValueError:
-            pass
-    raise InputError(f"cannot read {label!r} as a period; write it like 1984, 1984Q2, 1984-04 or 1984-04-30")
+    if re.fullmatch(r"\d{1,5}(\.0)?", str(label).strip()):
+        return int(float(label))
+    found = set() if pandas.isna(label) else {moment(label, order) for order in ("dmy", "mdy")} - {None}
+    when = found.pop() if len(found) == 1 else None
+    if when is None or when.kind == "half-year":
+        raise InputError(
+            f"cannot read {label!r} as a period; write it like 1984, 1984Q2, 1984-04 or 1984-04-30"
+        )
+    day = pandas.Timestamp(when.start)
+    return day if when.kind == "date" else day.to_period(when.kind[0].upper())
 
 
 def _periods(labels: pandas.Index, what: str, events: bool = False) -> pandas.Index:
@@ -129,8 +135,13 @@ def _periods(labels: pandas.Index, what: str, events: bool = False) -> pandas.In
     return index[codes]
 
 
-def _timed(source: Any, what: str, events: bool = False) -> pandas.DataFrame:
+def _table(source: Any, notes: list[str]) -> pandas.DataFrame:
     table = source.to_frame() if isinstance(source, pandas.Series) else read_table(source)
+    notes += table.attrs.get("notes", ())
+    return table
+
+
+def _timed(table: pandas.DataFrame, what: str, events: bool = False) -> pandas.DataFrame:
     if table.empty:
         raise InputError(f"the table of {what} is empty")
     named = [column for column in table.columns if str(column).lower() in _TIME_COLUMNS]
@@ -156,9 +167,10 @@ def _numbers(table: pandas.DataFrame, what: str) -> pandas.DataFrame:
 def _moves(source: Any, notes: list[str]) -> tuple[pandas.DataFrame, tuple[str, ...], tuple[str, ...]]:
     """Return a table with a column ``from`` and one for each outcome, the grades and the outcomes."""
     if not isinstance(source, Cohorts):
-        table = read_table(source)
+        table = _table(source, notes)
         if {"obligors", "defaults", "rate"} & {str(column).lower() for column in table.columns}:
             source = read(table)
+            notes += source.notes
     if isinstance(source, Cohorts):
         defaults, obligors = source.counts()
         index = _periods(pandas.Index(list(source.periods)), "transitions").repeat(len(source.classes))
@@ -193,9 +205,8 @@ def _moves(source: Any, notes: list[str]) -> tuple[pandas.DataFrame, tuple[str, 
     return counts.assign(**{"from": start.to_numpy()}), grades, (*survivors, DEFAULT)
 
 
-def _losses(source: Any, margin: float, notes: list[str]) -> pandas.DataFrame:
-    checked("lgd_margin", margin, 0, 0.5, strict=True)
-    table = _timed(source, "LGDs", events=True)
+def _losses(source: Any, notes: list[str]) -> pandas.DataFrame:
+    table = _timed(_table(source, notes), "LGDs", events=True)
     names = [name for name in table.columns if name.lower() == "lgd"] or [
         n for n in table.columns if n != "grade"
     ]
@@ -204,10 +215,7 @@ def _losses(source: Any, margin: float, notes: list[str]) -> pandas.DataFrame:
     losses = _numbers(table[names], "LGDs").set_axis(["lgd"], axis=1)
     if "grade" in table:
         losses["grade"] = table["grade"].to_numpy()
-    if blanks := losses["lgd"].isna().sum():
-        notes.append(f"Blank LGDs, left out: {blanks:,}.")
-    losses = losses.dropna(subset="lgd")
-    if (losses["lgd"] > 1.5).sum() > len(losses) / 2:
+    if (losses["lgd"] > 1.5).sum() > losses["lgd"].count() / 2:
         raise InputError("most LGDs are far above 1; give them as fractions, not in percent")
     return losses
 

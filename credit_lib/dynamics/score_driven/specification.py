@@ -70,6 +70,15 @@ class Specification:
             part.reshape(like.shape) for part, like in zip(parts, self.shapes, strict=True)
         )
 
+    def scattered(self, rng: np.random.Generator) -> Array:
+        """Return a random starting point: other dynamics and loadings, and the same levels."""
+        kinds = np.array([self.names[row].split("[")[0] for row in self.selection.argmax(axis=0)])
+        theta, noise = self.start.copy(), rng.standard_normal(self.start.size)
+        theta[kinds == "A"] *= np.exp(0.6 * noise[kinds == "A"])
+        theta[kinds == "B"] **= np.exp(1.3 * noise[kinds == "B"])
+        theta[kinds == "loading"] += 0.3 * noise[kinds == "loading"]
+        return np.clip(theta, self.lower, self.upper)
+
     def model(self, theta: Array) -> Model:
         """Return the labelled model for these free parameters."""
         values, old = self.parameters(theta), self.template
@@ -260,7 +269,7 @@ def specify(
     lower, upper = (
         np.array([_BOUNDS.get(g[0].split("[")[0], (-np.inf, np.inf)) for g in free]).reshape(-1, 2).T
     )
-    # A pooled cutoff starts from its members' largest value, which keeps the rare downgrades in order.
-    start = np.clip([max(values[name] for name in group) for group in free], lower, upper)
+    # A pooled cutoff starts from its members' most extreme value, which keeps the cutoffs in order.
+    start = np.clip([max((values[name] for name in group), key=abs) for group in free], lower, upper)
     constants = np.array([held.get(name, 0.0) for name in names])
     return Specification(guess, shapes, names, constants, selection, start, lower, upper, frozenset(unseen))
