@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from credit_lib.numerics.jit import Array, helper, kernel
 
@@ -45,8 +46,17 @@ class Posterior(NamedTuple):
         variance = (self.weights * (self.nodes - mean[:, None]) ** 2).sum(axis=1)
         return np.column_stack([mean, np.sqrt(variance)])
 
+    def quantiles(self, levels: list[float]) -> Array:
+        """Return the state's quantiles, as a row for each period."""
+        rows = []
+        for nodes, weights in zip(self.nodes, self.weights, strict=True):
+            # The mass up to a node, by Euler-Maclaurin; its normal score is nearly linear between nodes.
+            below = weights.cumsum() - weights / 2 - np.gradient(weights) / 12
+            rows.append(np.interp(ndtri(levels), ndtri(np.clip(below, 1e-6, 1 - 1e-6)), nodes))
+        return np.array(rows)
+
     def derivatives(self, scores: Array, curvature: Array) -> tuple[Array, Array]:
-        """Return the log-likelihood's gradient and Hessian, with ``phi`` as a last parameter.
+        """Return the log-likelihood's gradient and Hessian, with ``atanh(phi)`` as a last parameter.
 
         ``scores[t, j]`` is the gradient of period t's log density at node j, and ``curvature`` is the
         posterior mean of the Hessian of their sum. By Louis (1982) the log-likelihood's Hessian is that mean
@@ -59,7 +69,11 @@ class Posterior(NamedTuple):
             self.nodes, self.mode, self.forward, self.weights, centred, self.phi, self.stationary
         )
         hessian[:-1, :-1] += curvature
-        return np.append(means.sum(axis=0), slope), hessian
+        stretch = 1 - self.phi**2
+        hessian[-1] *= stretch
+        hessian[:, -1] *= stretch
+        hessian[-1, -1] -= 2 * self.phi * stretch * slope
+        return np.append(means.sum(axis=0), stretch * slope), hessian
 
 
 def innovation_variance(phi: float, stationary: bool) -> float:

@@ -1,0 +1,71 @@
+"""Simulated default probabilities, and the default correlations that follow from them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas
+
+from credit_lib.errors import InputError
+from credit_lib.numerics.jit import Array
+
+_BATCHES = 50
+
+
+def whole(name: str, value: Any) -> int:
+    """Return ``value`` as an int, or raise `InputError` unless it is a whole number of at least 1."""
+    if not isinstance(value, int | float | np.integer | np.floating) or not value >= 1 or value % 1 != 0:
+        raise InputError(f"{name} must be a whole number of at least 1; got {value!r}")
+    return int(value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PdPaths:
+    """``values[path, h, g]``: the PD within ``horizons[h]`` periods from ``grades[g]``, given the factors."""
+
+    values: Array
+    horizons: tuple[int, ...]
+    grades: tuple[str, ...]
+    _correlations: dict[int, Array] = field(default_factory=dict, init=False)
+
+    def at(self, horizon: int) -> pandas.DataFrame:
+        """Return one horizon's PDs, with a row for each path."""
+        if horizon not in self.horizons:
+            raise InputError(
+                f"horizon {horizon} was not simulated; {', '.join(map(str, self.horizons))} were"
+            )
+        return pandas.DataFrame(
+            self.values[:, self.horizons.index(horizon)], columns=list(self.grades), copy=False
+        )
+
+    def default_correlation(self, horizon: int) -> pandas.DataFrame:
+        """Return ``Cov(q_g, q_h) / sqrt(p_g (1 - p_g) p_h (1 - p_h))`` for two obligors of grades g and h.
+
+        Here q is the PD given the factors and p its mean. A grade that never or always defaults has NaN.
+        """
+        return pandas.DataFrame(self.jackknife(horizon)[0], list(self.grades), list(self.grades))
+
+    def jackknife(self, horizon: int) -> Array:
+        """Return the matrix of default correlations from all paths, and then without each batch of them."""
+        if horizon not in self._correlations:
+            pds = self.at(horizon).to_numpy()
+            if len(pds) < 2:
+                raise InputError("a default correlation needs at least 2 paths")
+            batches = np.array_split(pds - pds[0], min(_BATCHES, len(pds)))
+
+            def kept(parts: list[Any]) -> Array:
+                total = np.sum(parts, axis=0)
+                return np.array([total, *(total - part for part in parts)])
+
+            count = kept([[len(batch)] for batch in batches])
+            shift = kept([batch.sum(axis=0) for batch in batches]) / count
+            products = kept([batch.T @ batch for batch in batches]) / count[..., None]
+            variance = (pds[0] + shift) * (1 - pds[0] - shift)
+            sd = np.sqrt(np.where(variance > 0, variance, np.nan))
+            covariance = products - shift[:, None] * shift[..., None]
+            self._correlations[horizon] = covariance / (sd[:, None] * sd[..., None])
+        return self._correlations[horizon]
+
+    def __repr__(self) -> str:
+        span = "-".join(map(str, sorted({self.horizons[0], self.horizons[-1]})))
+        return f"<PdPaths: {len(self.values)} paths of {', '.join(self.grades)} over {span} periods>"

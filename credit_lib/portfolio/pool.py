@@ -1,0 +1,188 @@
+"""A pool of rated assets: its default correlation, default distribution and scenario default rate.
+
+Source: Nickerson and Griffin (2017), section 5.3 and Appendix B.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from credit_lib.cohorts.simulate import Seed
+from credit_lib.dynamics.default_model import SOURCES, DefaultModel
+from credit_lib.dynamics.panels import Report
+from credit_lib.dynamics.pd_paths import PdPaths, whole
+from credit_lib.errors import InputError
+from credit_lib.numerics.jit import Array
+from credit_lib.vasicek import checked
+
+
+class Pool:
+    """Assets with ``ratings`` and par ``sizes`` (equal if left out), held for ``maturity`` periods.
+
+    ``ratings`` has an entry for each asset, or maps each rating to its number of assets.
+    """
+
+    def __init__(
+        self, ratings: Sequence[str] | Mapping[str, int], maturity: int, sizes: ArrayLike | None = None
+    ) -> None:
+        if isinstance(ratings, Mapping):
+            counts = checked("the number of assets", list(ratings.values()), 0, 1e7)
+            if (counts % 1).any():
+                raise InputError("the number of assets must be a whole number for each rating")
+            ratings = np.repeat(list(ratings), counts.astype(int)).tolist()
+        self.ratings, self.maturity = np.atleast_1d(np.array(ratings, dtype=str)), whole("maturity", maturity)
+        par = np.ones(self.ratings.size) if sizes is None else checked("sizes", sizes, 0, np.inf, strict=True)
+        if self.ratings.size < 2 or par.shape != self.ratings.shape:
+            raise InputError(
+                f"a pool needs two assets or more, each with a size; got {self.ratings.size} and {par.size}"
+            )
+        self.weights = par / par.sum()
+
+    def shares(self, grades: Sequence[str], power: int = 1) -> Array:
+        """Return each grade's share of par; with ``power`` 2, the sum of its assets' squared shares."""
+        held = self.ratings == np.array(grades)[:, None]
+        if not held.any(axis=0).all():
+            stranger = self.ratings[held.any(axis=0).argmin()]
+            raise InputError(f"the pool holds {stranger}, which is not among {', '.join(grades)}")
+        return held @ self.weights**power
+
+    def held(self, grades: Sequence[str]) -> list[str]:
+        """Return those of ``grades`` that the pool holds."""
+        return [grade for grade, share in zip(grades, self.shares(grades), strict=True) if share > 0]
+
+    def pd(self, paths: PdPaths) -> float:
+        """Return the expected share of par that defaults."""
+        return float(paths.at(self.maturity).to_numpy().mean(axis=0) @ self.shares(paths.grades))
+
+    def default_correlation(self, paths: PdPaths) -> tuple[float, float]:
+        """Return ``sum w_i w_j rho_ij / sum w_i w_j`` over pairs of assets, and its Monte Carlo error.
+
+        Pairs with an asset that cannot default have no correlation, and count as zero.
+        """
+        matrices = np.nan_to_num(paths.jackknife(self.maturity))
+        shares, squares = self.shares(paths.grades), self.shares(paths.grades, 2)
+        means = np.tensordot(matrices, np.outer(shares, shares) - np.diag(squares)) / (1 - squares.sum())
+        return float(means[0]), float(np.sqrt((len(means) - 2) * means[1:].var()))
+
+    def default_rates(self, paths: PdPaths, *, seed: Seed) -> Array:
+        """Draw the share of par that defaults on each path. Like assets share one binomial draw."""
+        self.shares(paths.grades)
+        rng, pds = np.random.default_rng(seed), paths.at(self.maturity)
+        rates = np.zeros(len(pds))
+        for grade in paths.grades:
+            chance = pds[grade].to_numpy()
+            for weight, count in zip(
+                *np.unique(self.weights[self.ratings == grade], return_counts=True), strict=True
+            ):
+                rates += weight * (
+                    rng.binomial(count, chance) if count > 1 else rng.random(len(pds)) < chance
+                )
+        return rates.round(12)
+
+    def __repr__(self) -> str:
+        held = ", ".join(
+            f"{n} {name}" for name, n in zip(*np.unique(self.ratings, return_counts=True), strict=True)
+        )
+        return f"<Pool: {held}; {self.maturity} periods>"
+
+
+def scenario_default_rate(distribution: pandas.Series | ArrayLike, tail: float) -> float:
+    """Return the x with ``P(default rate >= x) = tail``, interpolated linearly (Appendix B).
+
+    ``distribution`` is a Series of probabilities indexed by default rate, or an array of simulated rates.
+    """
+    level = float(checked("tail", tail, strict=True))
+    if not isinstance(distribution, pandas.Series):
+        draws = checked("the default rates", distribution)
+        if draws.size * level < 5:
+            raise InputError(
+                f"a tail of {level:g} needs at least {np.ceil(5 / level):,.0f} paths; got {draws.size:,}"
+            )
+        distribution = frequencies(draws)
+    elif abs(checked("the probabilities", distribution).sum() - 1) > 1e-6:
+        raise InputError(
+            "a Series must hold probabilities that add up to 1; pass simulated rates as an array"
+        )
+    falling = distribution[distribution > 0].sort_index(ascending=False)
+    return float(np.interp(level, falling.cumsum(), falling.index))
+
+
+def frequencies(rates: Array) -> pandas.Series:
+    """Return the share of draws at each default rate."""
+    values, counts = np.unique(rates, return_counts=True)
+    return pandas.Series(counts / rates.size, pandas.Index(values, name="default_rate"), name="probability")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PoolRisk(Report):
+    """A simulated pool, under ``modelled`` risk factors, ``unmodelled`` frailty, and ``both``.
+
+    Attributes
+    ----------
+    table
+        By source: ``pd``, ``default_correlation``, and its Monte Carlo error ``se``.
+    rates
+        The share of par that defaults, with a row for each path and a column for each source.
+    """
+
+    table: pandas.DataFrame
+    rates: pandas.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def distribution(self, source: str = "both") -> pandas.Series:
+        """Return the probability of each default rate."""
+        if source not in SOURCES:
+            raise InputError(f"source must be one of {', '.join(SOURCES)}; got {source!r}")
+        return frequencies(self.rates[source].to_numpy())
+
+    def sdr(self, tail: float) -> pandas.Series:
+        """Return the scenario default rate by source. S&P's ``tail`` for AAA over five years is 0.00061."""
+        rates = {source: scenario_default_rate(self.rates[source].to_numpy(), tail) for source in SOURCES}
+        return pandas.Series(rates, name="sdr")
+
+    def _parts(self) -> tuple[str, list[pandas.DataFrame]]:
+        return f"A pool's defaults on {len(self.rates):,} paths", [self.table]
+
+
+def simulate_pool(pool: Pool, model: DefaultModel, paths: int = 100_000, *, seed: Seed) -> PoolRisk:
+    """Simulate a pool under each source of common risk, with the same random numbers for each."""
+    for_factors, for_defaults = np.random.default_rng(seed).integers(2**63, size=2).tolist()
+    held = pool.held(model.grades)
+    rows, rates, safe = {}, {}, set()
+    for source in SOURCES:
+        pds = model.only(source).pd_paths(pool.maturity, paths, seed=for_factors, grades=held)
+        rows[source] = (pool.pd(pds), *pool.default_correlation(pds))
+        rates[source] = pool.default_rates(pds, seed=for_defaults)
+        safe |= {
+            g
+            for g, own in zip(held, pds.jackknife(pool.maturity)[0].diagonal(), strict=True)
+            if np.isnan(own)
+        }
+    table = pandas.DataFrame.from_dict(rows, orient="index", columns=["pd", "default_correlation", "se"])
+    notes = [f"The fate of {name} is certain, so its pairs count as uncorrelated." for name in sorted(safe)]
+    return PoolRisk(table, pandas.DataFrame(rates), tuple(notes))
+
+
+def match_pd(pool: Pool, model: DefaultModel, pd: float, paths: int = 10_000, *, seed: Seed) -> DefaultModel:
+    """Return the model with all intensities multiplied by the one number that gives the pool this PD."""
+    target, held = float(checked("pd", pd, strict=True)), pool.held(model.grades)
+    if model.log_intensity is None:
+        raise InputError("only a model with log_intensity can be moved to another PD")
+    intensity, stream = model.log_intensity, int(np.random.default_rng(seed).integers(2**63))
+
+    @cache
+    def miss(shift: float) -> float:
+        moved = replace(model, log_intensity=intensity + shift)
+        reached = pool.pd(moved.pd_paths(pool.maturity, paths, seed=stream, grades=held))
+        # On this scale the PD is nearly linear in the shift.
+        return float(np.diff(np.log(-np.log1p(-np.clip([target, reached], 1e-14, 1 - 1e-14))))[0])
+
+    for reach in (1.5, 6, 50):
+        if miss(0) * miss(-reach * miss(0)) <= 0:
+            return replace(model, log_intensity=intensity + brentq(miss, 0, -reach * miss(0), xtol=1e-6))
+    raise InputError(f"no multiple of the intensities gives the pool a PD of {target:g}")
