@@ -79,10 +79,15 @@ class FrameSheet:
 
 
 class FileSheet:
-    """A file's table. The header is found at once; `load` then passes over the rest, once."""
+    """A file's table. The header is found at once; `load` then passes over the rest, once.
 
-    def __init__(self, path: str | PathLike[str], options: Options, notes: list[str]) -> None:
-        content, self.notes = _content(Path(path).expanduser()), notes
+    In a table of words, data look like notes; ``has_notes=False`` keeps the last rows whatever they hold.
+    """
+
+    def __init__(
+        self, path: str | PathLike[str], options: Options, notes: list[str], has_notes: bool = True
+    ) -> None:
+        content, self.notes, self._has_notes = _content(Path(path).expanduser()), notes, has_notes
         rows: Iterator[Row]
         if content.startswith(b"PK\x03\x04"):
             rows, self.separator = workbook_rows(content, options, notes), ""
@@ -151,7 +156,7 @@ class FileSheet:
             held, held_numbers = held + chunk, np.concatenate([held_numbers, numbers])
             yield self._squared(held[:-_HEAD_ROWS], held_numbers[:-_HEAD_ROWS])
             held, held_numbers = held[-_HEAD_ROWS:], held_numbers[-_HEAD_ROWS:]
-        end = _table_end(held, held_numbers, width, self._keeps_totals)
+        end = _table_end(held, held_numbers, width, self._keeps_totals) if self._has_notes else len(held)
         remarks += [
             _quoted(row, n) for row, n in zip(held[end:], held_numbers[end:], strict=True) if _filled(row)
         ]

@@ -1,0 +1,1 @@
+"""Graded assignments: `assign.assign` makes the handouts and graders, and `grade.grade` marks the work."""
