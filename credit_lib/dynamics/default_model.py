@@ -21,7 +21,7 @@ from credit_lib.dynamics.macro import Autoregression
 from credit_lib.dynamics.pd_paths import PdPaths, whole
 from credit_lib.dynamics.regimes import Regimes
 from credit_lib.errors import InputError
-from credit_lib.numerics.jit import Array, kernel
+from credit_lib.numerics.jit import Array, helper, kernel
 from credit_lib.vasicek import checked
 
 SOURCES = ("modelled", "unmodelled", "both")
@@ -169,6 +169,19 @@ class DefaultModel:
             yield np.exp(np.clip(index, -300, 300)), states
 
 
+@helper
+def _survival(rate: float, scale: Array, out: Array) -> None:
+    """Write ``exp(-rate scale)``. For small arguments its series is as accurate, and vectorises."""
+    for n in range(scale.size):
+        total = 1.0
+        for k in range(9, 0, -1):
+            total = 1 - rate * scale[n] * total * (1 / k)
+        out[n] = total
+    for n in range(scale.size):
+        if rate * scale[n] > 0.1:
+            out[n] = math.exp(-rate * scale[n])
+
+
 @kernel
 def _accumulate(
     rates: Array, matrices: Array, scale: Array, states: np.ndarray, rows: np.ndarray, horizons: np.ndarray
@@ -187,8 +200,7 @@ def _accumulate(
             moved[:] = 0.0
             state = states[t, first : first + count]
             for i in range(size):
-                for n in range(count):
-                    stay[n] = math.exp(-rates[i] * scale[t, first + n])
+                _survival(rates[i], scale[t, first : first + count], stay)
                 for j in range(size):
                     good, middle, bad = (
                         matrices[0, i, j],

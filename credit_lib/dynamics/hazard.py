@@ -83,7 +83,7 @@ def fit_frailty(
     )
     if (periods := len(pandas.unique(likelihood.data.row_step))) < 3:
         raise InputError(f"a frailty needs at least 3 periods; the data have {periods}")
-    beta = _without_frailty(likelihood).theta
+    beta, plain = _without_frailty(likelihood)[:2]
     lower, upper = np.append(beta - 100, [-20, MIN_PSI]), np.append(beta + 100, [20, MAX_PSI])
 
     def point(sd: float, psi: float) -> np.ndarray:
@@ -93,7 +93,7 @@ def fit_frailty(
     first = point(0.5, np.clip(math.atanh(math.exp(-10 / likelihood.periods)), 0.3, MAX_PSI))
     if method == "exact":
         found = maximise(likelihood.objective, first, lower, upper)
-        if not (found.converged and found.hessian[-1, -1] < -4):  # A weak frailty can have several peaks.
+        if not (found.converged and found.value > plain + 10):  # A weak frailty can have several peaks.
             others = (maximise(likelihood.objective, point(0.2, psi), lower, upper) for psi in (0.2, 2.0))
             found = best_of(found, *others)
         found.theta[-2] = abs(found.theta[-2])

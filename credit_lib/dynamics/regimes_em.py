@@ -10,7 +10,7 @@ import numpy as np
 
 from credit_lib.numerics.jit import Array, helper, kernel
 
-_MAX_ITERATIONS, _TOLERANCE = 5000, 1e-8
+_MAX_ITERATIONS = 5000
 _TRACE = 1e-10  # Of the pooled counts in every state, so that an empty row has the pooled probabilities.
 
 
@@ -31,17 +31,16 @@ def expectation(counts: Array, matrices: Array, switching: Array, first: Array) 
     return _forward_backward(counts.reshape(len(counts), -1) @ logs.T, switching, first)
 
 
-def baum_welch(counts: Array, weights: Array, switching: Array, ordered: bool) -> Solution:
+def baum_welch(counts: Array, weights: Array, switching: Array, ordered: bool, tolerance: float) -> Solution:
     """Iterate from a guess at the state of each period, as ``weights``. Every grade must have a count."""
     pooled, flat = counts.sum(axis=0), counts.reshape(len(counts), -1)
+    trace = _TRACE * pooled / pooled.sum(axis=1, keepdims=True)
     first, before = np.full(len(switching), 1 / len(switching)), -math.inf
     for _ in range(_MAX_ITERATIONS):
-        expected = (weights.T @ flat).reshape(-1, *pooled.shape) + _TRACE * pooled / pooled.sum(axis=1)[
-            :, None
-        ]
+        expected = (weights.T @ flat).reshape(-1, *pooled.shape) + trace
         matrices = ordered_matrices(expected) if ordered else expected / expected.sum(axis=2, keepdims=True)
         loglik, weights, switches = expectation(counts, matrices, switching, first)
-        if converged := loglik < before + _TOLERANCE:
+        if converged := loglik < before + tolerance:
             break
         switches += _TRACE
         before, first, switching = loglik, weights[0].copy(), switches / switches.sum(axis=1, keepdims=True)
@@ -50,7 +49,7 @@ def baum_welch(counts: Array, weights: Array, switching: Array, ordered: bool) -
 
 @helper
 def _log_add(a: float, b: float) -> float:
-    return max(a, b) + math.log1p(math.exp(-abs(a - b))) if max(a, b) > -math.inf else -math.inf
+    return max(a, b) + math.log1p(math.exp(-abs(a - b))) if abs(a - b) < 40 else max(a, b)
 
 
 @kernel

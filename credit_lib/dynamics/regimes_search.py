@@ -1,6 +1,6 @@
 """Where to start Baum-Welch. The likelihood has many peaks, above all when a state holds few periods."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -16,9 +16,14 @@ _MISFITS = 4
 def search(counts: Array, states: int, ordered: bool, starts: int, rng: np.random.Generator) -> Solution:
     """Return the best of several searches, each of the highest improved until no nearby start helps."""
 
-    def climb(weights: Array, stay: float = 0.8) -> Solution:
+    def highest(guesses: Iterable[Array], keep: int = 1, stay: float = 0.8) -> list[Solution]:
+        """Climb roughly from each guess, and to the top from the best few that differ."""
         switching = np.where(np.eye(states), stay, (1 - stay) / max(states - 1, 1))
-        return baum_welch(counts, weights, switching / switching.sum(axis=1), ordered)
+        switching /= switching.sum(axis=1)
+        rough = (baum_welch(counts, weights, switching, ordered, 1e-3) for weights in guesses)
+        distinct = {round(found.loglik, 1): found for found in rough}
+        best = (distinct[level] for level in sorted(distinct)[-keep:])
+        return [baum_welch(counts, found.posterior, found.switching, ordered, 1e-8) for found in best]
 
     def height(found: Solution) -> tuple[bool, float]:
         return found.converged, round(found.loglik, 3)
@@ -26,16 +31,11 @@ def search(counts: Array, states: int, ordered: bool, starts: int, rng: np.rando
     # The paper's start: periods with a better average rating than usual lean to the good state, 9 to 1.
     held = counts.sum(axis=2)
     average = held @ np.arange(held.shape[1]) / np.maximum(held.sum(axis=1), 1)
-    best = climb(_ranked(average, np.arange(1, states) / states, 0.2), 1 / states)
+    (best,) = highest([_ranked(average, np.arange(1, states) / states, 0.2)], stay=1 / states)
     if states == 1 or starts == 1:
         return best
-    peaks = {
-        height(found): found
-        for found in (*map(climb, islice(_guesses(counts, states, rng), starts - 1)), best)
-    }
-    for level in sorted(peaks)[-1 - starts // 15 :]:
-        found = peaks[level]
-        while height(better := max(map(climb, _neighbours(counts, found)), key=height)) > height(found):
+    for found in highest(islice(_guesses(counts, states, rng), starts - 1), 1 + starts // 15):
+        while height(better := highest(_neighbours(counts, found))[0]) > height(found):
             found = better
         best = max(best, found, key=height)
     return best

@@ -48,12 +48,10 @@ class Posterior(NamedTuple):
 
     def quantiles(self, levels: list[float]) -> Array:
         """Return the state's quantiles, as a row for each period."""
-        rows = []
-        for nodes, weights in zip(self.nodes, self.weights, strict=True):
-            # The mass up to a node, by Euler-Maclaurin; its normal score is nearly linear between nodes.
-            below = weights.cumsum() - weights / 2 - np.gradient(weights) / 12
-            rows.append(np.interp(ndtri(levels), ndtri(np.clip(below, 1e-6, 1 - 1e-6)), nodes))
-        return np.array(rows)
+        # The mass up to a node, by Euler-Maclaurin; its normal score is nearly linear between nodes.
+        below = self.weights.cumsum(axis=1) - self.weights / 2 - np.gradient(self.weights, axis=1) / 12
+        scores = ndtri(np.clip(below, 1e-6, 1 - 1e-6))
+        return np.array([np.interp(ndtri(levels), *row) for row in zip(scores, self.nodes, strict=True)])
 
     def derivatives(self, scores: Array, curvature: Array) -> tuple[Array, Array]:
         """Return the log-likelihood's gradient and Hessian, with ``atanh(phi)`` as a last parameter.
@@ -158,12 +156,15 @@ def _solve_path(diagonal: Array, link: float, right: Array) -> tuple[Array, Arra
 
 
 @helper
-def _transition(centre: float, first: float, step: float, q: float, row: Array) -> tuple[int, int]:
+def _transition(
+    centre: float, first: float, step: float, q: float, row: Array
+) -> tuple[np.uint64, np.uint64]:
     """Fill ``row[a:b]`` with ``exp(-(first + j step - centre)^2 / 2q)`` where it counts; return a and b."""
     reach = _BAND * math.sqrt(q)
-    a = int(min(max((centre - reach - first) / step + 1, 0), row.size))
-    b = int(min(max((centre + reach - first) / step + 1, 0), row.size))
-    gap = first + a * step - centre
+    # Unsigned ends spare the loops a test for negative indices.
+    a = np.uint64(min(max((centre - reach - first) / step + 1, 0), row.size))
+    b = np.uint64(min(max((centre + reach - first) / step + 1, 0), row.size))
+    gap = first + float(a) * step - centre
     # On an even grid the ratios of a Gaussian are geometric, which saves an exponential at each node.
     value, ratio = math.exp(-0.5 * gap * gap / q), math.exp(-step * (gap + 0.5 * step) / q)
     decay = math.exp(-step * step / q)
@@ -254,7 +255,7 @@ def _score_moments(
     last = count - 1
     q, q1, q2 = (1 - phi * phi, -2 * phi, -2.0) if stationary else (1.0, 0.0, 0.0)
     half, row, ratio = np.zeros((count, count)), np.empty(size), np.empty(size)
-    later, slope = np.zeros((size, count)), 0.0
+    later, arriving, slope, precision = np.zeros((size, count)), np.empty(size), 0.0, 1 / q
     for t in range(periods - 1, -1, -1):
         for j in range(size):
             for p in range(last):
@@ -263,7 +264,7 @@ def _score_moments(
             for r in range(count):
                 scores[t, j, r] += later[j, r]
                 later[j, r] = 0.0
-            ratio[j] = 0.0
+            ratio[j] = arriving[j] = 0.0
         if t == 0:
             break
         first, step = nodes[t, 0] - mode[t], _step(nodes, t)
@@ -279,20 +280,25 @@ def _score_moments(
                 continue
             before = nodes[t - 1, i]
             a, b = _transition(phi * (before - mode[t - 1]), first, step, q, row)
+            scale, mean, square = forward[t - 1, i] / weights[t - 1, i], 0.0, 0.0
             for j in range(a, b):
-                pair = forward[t - 1, i] * row[j] * ratio[j]
-                shock = (nodes[t, j] - phi * before) / q
-                score = shock * before + 0.5 * q1 * (shock * shock - 1 / q)
-                bend = (
-                    0.5 * q2 * (shock * shock - 1 / q) + 0.5 * (q1 / q) ** 2 - (before + q1 * shock) ** 2 / q
-                )
-                slope += pair * score
-                half[last, last] += 0.5 * pair * (score * score + bend)
-                chance = pair / weights[t - 1, i]
-                for r in range(count):
-                    half[last, r] += pair * score * scores[t, j, r]
-                    later[i, r] += chance * scores[t, j, r]
-                later[i, last] += chance * score
+                row[j] *= scale * ratio[j]  # Now the chance of node j, given node i and all the data.
+                shock = (nodes[t, j] - phi * before) * precision
+                excess, lever = 0.5 * (shock * shock - precision), before + q1 * shock
+                score = shock * before + q1 * excess
+                mean += row[j] * score
+                square += row[j] * (score * score + q2 * excess - lever * lever * precision)
+                arriving[j] += weights[t - 1, i] * row[j] * score
+            slope += weights[t - 1, i] * mean
+            half[last, last] += 0.5 * weights[t - 1, i] * (square + 0.5 * (q1 * precision) ** 2)
+            for r in range(count):
+                total = mean if r == last else 0.0
+                for j in range(a, b):
+                    total += row[j] * scores[t, j, r]
+                later[i, r] = total
+        for j in range(size):
+            for r in range(count):
+                half[last, r] += arriving[j] * scores[t, j, r]
     hessian = np.empty((count, count))
     for p in range(count):
         for r in range(count):

@@ -184,5 +184,5 @@ def match_pd(pool: Pool, model: DefaultModel, pd: float, paths: int = 10_000, *,
 
     for reach in (1.5, 6, 50):
         if miss(0) * miss(-reach * miss(0)) <= 0:
-            return replace(model, log_intensity=intensity + brentq(miss, 0, -reach * miss(0), xtol=1e-6))
+            return replace(model, log_intensity=intensity + brentq(miss, 0, -reach * miss(0), xtol=1e-3))
     raise InputError(f"no multiple of the intensities gives the pool a PD of {target:g}")

@@ -232,7 +232,11 @@ def draw_deals(era: str, seed: Seed) -> pandas.DataFrame:
         correlations = _to_printed_quantiles("S&P default correlation", count, rng)
         tilted = post_crisis_mix() * np.exp(np.outer(np.linspace(-8, 8, 801), np.arange(4)))
         tilted /= tilted.sum(axis=1, keepdims=True)
-        misses = tilted @ pds.T - _to_printed_quantiles("S&P collateral PD", count, rng)
+        targets = np.sort(_to_printed_quantiles("S&P collateral PD", count, rng))
+        # Longer deals get higher PDs. A quality that is independent of maturity explains the rest.
+        by_maturity = np.log(pds @ post_crisis_mix())
+        quality = rng.normal(0, np.sqrt(np.log(targets).var() - by_maturity.var()), count)
+        misses = tilted @ pds.T - targets[(by_maturity + quality).argsort().argsort()]
         mixes = tilted[np.abs(misses).argmin(axis=0)]
     else:
         obligors *= text["obligors", "", "mean"] / obligors.mean()

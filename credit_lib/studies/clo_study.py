@@ -9,6 +9,7 @@ import pandas
 from credit_lib.dynamics.default_model import DefaultModel
 from credit_lib.dynamics.frailty import Frailty
 from credit_lib.dynamics.hazard import fit_frailty
+from credit_lib.dynamics.hazard_result import HazardFit
 from credit_lib.portfolio.pool import Pool, match_pd, scenario_default_rate
 from credit_lib.studies.clo_stand_in import POOL_GRADES, RATING_COVARIATE, draw_panel
 from credit_lib.studies.runner import StudySeed, worker_count
@@ -68,6 +69,6 @@ def frailty_correlation(
     )[0]
 
 
-def refit_panel(model: DefaultModel, rng: np.random.Generator) -> pandas.DataFrame:
-    """Draw a panel from a ratings-only model, and return the table of the frailty model fitted to it."""
-    return fit_frailty(draw_panel(model, rng).counts, [RATING_COVARIATE], start="zero").table
+def refit_panel(model: DefaultModel, rng: np.random.Generator) -> HazardFit:
+    """Draw a panel from a ratings-only model, and fit the frailty model to it."""
+    return fit_frailty(draw_panel(model, rng).counts, [RATING_COVARIATE], start="zero")
