@@ -15,31 +15,21 @@ _INFINITE_CUTOFF = 400.0
 
 
 def logit_constants(cutoffs: Array) -> tuple[Array, Array]:
-    """Return ``exp(-z_j)`` and ``1 - exp(z_(j-1) - z_j)`` for each grade and outcome ``j``."""
-    z = np.clip(cutoffs, -_INFINITE_CUTOFF, _INFINITE_CUTOFF)
-    ends = np.zeros((len(z), 1))
-    widths = np.hstack([ends + (cutoffs[:, :1] > -np.inf), -np.expm1(-np.diff(z, axis=1))])
-    return np.hstack([np.exp(-z), ends]), np.hstack([widths, ends + (cutoffs[:, -1:] < np.inf)])
+    """Return ``exp(-c)`` at each end of each grade's outcomes, and ``1 - exp(c_(j-1) - c_j)`` between."""
+    ends = np.full((len(cutoffs), 1), np.inf)
+    c = np.clip(np.hstack([-ends, cutoffs, ends]), -_INFINITE_CUTOFF, _INFINITE_CUTOFF)
+    return np.exp(-c), -np.expm1(-np.diff(c))
 
 
 @helper
-def ordered_logit(x: float, grade: int, odds: Array, widths: Array, chances: Array, scores: Array) -> float:
-    """Fill in each outcome's probability and score, and return one firm's information.
+def ordered_logit(growth: float, lower: float, upper: float, width: float) -> tuple[float, float]:
+    """Return an outcome's probability and score, from ``exp(x)`` and its `logit_constants`.
 
-    With ``F_j = logistic(z_j - x)``, the probability ``F_j - F_(j-1)`` equals
-    ``F_j (1 - F_(j-1)) (1 - exp(z_(j-1) - z_j))``, which keeps its digits for rare outcomes.
+    With ``F_j = logistic(c_j - x)``, the probability ``F_j - F_(j-1)`` equals
+    ``F_j (1 - F_(j-1)) (1 - exp(c_(j-1) - c_j))``, which keeps its digits for rare outcomes.
     """
-    growth = math.exp(x)
-    below, above, information = 0.0, 1.0, 0.0
-    for j in range(odds.shape[1]):
-        against = odds[grade, j] * growth
-        cumulative = 1 / (1 + against)
-        chance = cumulative * above * widths[grade, j]
-        above = against * cumulative
-        chances[j], scores[j] = chance, below - above
-        information += chance * (below - above) ** 2
-        below = cumulative
-    return information
+    before, through = 1 / (1 + lower * growth), 1 / (1 + upper * growth)
+    return through * (lower * growth * before) * width, before - upper * growth * through
 
 
 @helper

@@ -23,7 +23,6 @@ from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array, helper, kernel
 
 BLOCK = 128  # Paths that advance together: enough for vector instructions, few enough for the cache.
-_FEW = 40
 
 
 class Scenario(NamedTuple):
@@ -45,7 +44,7 @@ class Draws(NamedTuple):
     losses: Array
     factors: Array
     macro: Array
-    counts: np.ndarray
+    counts: Array
     lgds: Array
 
 
@@ -67,7 +66,7 @@ class Sampler:
         self._given: tuple[Any, ...] = (
             intercepts(p, scenario.dummies),
             *(np.array(part, order="C") for part in scenario[1:3]),
-            np.array(scenario.market, np.int64, order="C"),
+            np.array(scenario.market, float, order="C"),
             np.append(0.0, scenario.exposures),
             float(scenario.lgd),
         )
@@ -77,16 +76,26 @@ class Sampler:
         """Simulate one block."""
         scenario = self._scenario
         (periods, grades), size = scenario.market.shape, scenario.start.size
-        firms = np.zeros((paths, 1 + len(scenario.books), grades), np.int64)
-        firms[:, 1:] = scenario.books
+        firms, arrivals = np.zeros((2, 1 + len(scenario.books), grades + 1, paths))
+        firms[1:, :-1] = scenario.books[..., None]
+        signals = scenario.shocks.shape[1] + grades + 1
+        scratch = [np.zeros((*shape, paths)) for shape in [(3, signals), (3, self._outcomes + 1), (9,)]]
         factors = np.empty((periods + 1, size, paths))
         factors[0] = scenario.start[:, None]
         kept = periods if record else 0
         macro = np.full((kept, scenario.shocks.shape[1]), np.nan)
-        counts = np.zeros((kept, grades, self._outcomes), np.int64)
+        counts = np.zeros((kept, grades, self._outcomes))
         lgds = np.empty(int(scenario.market[:kept].sum() + scenario.books.sum() * record))
         out = Draws(np.zeros((periods + 1, paths)), factors, macro, counts, lgds)
-        arguments: tuple[Any, ...] = (*self._constants, *self._given, firms, *out, *workspace(size, paths))
+        arguments: tuple[Any, ...] = (
+            *self._constants,
+            *self._given,
+            firms,
+            arrivals,
+            *scratch,
+            *out,
+            *workspace(size, paths),
+        )
         done = _advance(rng, *arguments)
         if done < periods:
             raise InputError(f"a simulated path diverges after {done} periods at these parameters")
@@ -94,24 +103,45 @@ class Sampler:
 
 
 @helper
-def _binomial(rng: np.random.Generator, n: int, hit: float, miss: float) -> int:
-    """Draw the hits of ``n`` trials with odds ``hit : miss``. Inversion beats NumPy's for small means."""
-    rare, common = min(hit, miss), max(hit, miss)
-    if rare <= 0:
-        return n if hit > 0 else 0
-    chance, k = rare / (rare + common), 0
-    if n * chance > 100:
-        k = rng.binomial(n, chance)
-    else:
-        u = rng.random()
-        if u > 1 - n * chance:  # Otherwise k = 0, by Bernoulli's inequality.
-            mass, odds = math.exp(n * math.log(1 - chance)), rare / common
-            down, up = odds * n, 1.0
-            while u > mass and k < n and mass > 0:
-                u -= mass
-                mass *= down / up
-                down, up, k = down - odds, up + 1, k + 1
-    return k if hit <= miss else n - k
+def _binomials(
+    rng: np.random.Generator, trials: Array, hit: Array, miss: Array, hits: Array, work: Array
+) -> None:
+    """Draw each path's hits, at the odds ``hit : miss``.
+
+    NumPy draws one binomial at a time. Inversion for all paths in step has no branches, and is several times
+    faster while the rarer outcome is rare.
+    """
+    u, odds, base, mass, size, power = work[0], work[1], work[2], work[3], work[4], work[5]
+    for n in range(trials.size):
+        one, other = hit[n], miss[n]
+        ratio = (one if one <= other else other) / ((other if one <= other else one) + 1e-300)
+        odds[n], base[n], mass[n] = ratio, 1 / (1 + ratio), 1.0
+    for n in range(trials.size):
+        small = trials[n] * odds[n] < 100 and trials[n] < 1e5
+        hits[n] = 0 if small else rng.binomial(int(trials[n]), odds[n] * base[n])
+        size[n] = power[n] = trials[n] if small else 0
+        u[n] = rng.random() if size[n] > 0 else 0.0
+    busy = 1
+    while busy:  # The probability of no hit, by repeated squaring. An `if` here would halve the speed.
+        busy = 0
+        for n in range(trials.size):
+            half = np.floor(0.5 * power[n])
+            odd = power[n] - 2 * half
+            mass[n] *= odd * base[n] + (1 - odd)
+            base[n], power[n] = base[n] ** 2, half
+            busy += half > 0
+    busy, k = 1, 0.0
+    while busy:
+        busy, step = 0, 1 / (k + 1)
+        for n in range(trials.size):
+            more = (u[n] > mass[n]) & (size[n] > k)
+            u[n] -= mass[n]
+            mass[n] *= odds[n] * (size[n] - k) * step
+            hits[n] += 1.0 if more else 0.0
+            busy += more
+        k += 1
+    for n in range(trials.size):
+        hits[n] += (hit[n] > miss[n]) * (trials[n] - 2 * hits[n])
 
 
 @kernel
@@ -119,83 +149,77 @@ def _advance(
     rng: np.random.Generator,
     A: Array, B: Array, loadings: Array, variances: Array, odds: Array, widths: Array, order: np.ndarray,
     precision: float, lgd_share: float,
-    offsets: Array, observed: np.ndarray, shocks: Array, market: np.ndarray,
-    exposures: Array, constant_lgd: float, firms: np.ndarray,
-    losses: Array, factors: Array, macro: Array, counts: np.ndarray, lgds: Array,
+    offsets: Array, observed: np.ndarray, shocks: Array, market: Array, exposures: Array, constant_lgd: float,
+    firms: Array, arrivals: Array, by_signal: Array, by_outcome: Array, work: Array,
+    losses: Array, factors: Array, macro: Array, counts: Array, lgds: Array,
     matrix: Array, turns: Array,
 ) -> int:  # fmt: skip
-    series, last, (grades, outcomes), paths = variances.size, len(loadings) - 1, odds.shape, len(firms)
-    signals, scores, weights = (
-        np.zeros((last + 1, paths)),
-        np.zeros((last + 1, paths)),
-        np.zeros((last + 1, paths)),
-    )
-    chances, slopes, later = np.zeros(outcomes), np.zeros(outcomes), np.zeros(outcomes + 1)
-    tally, arrivals = np.zeros(outcomes, np.int64), np.zeros((exposures.size, outcomes), np.int64)
+    series, last, (grades, outcomes), paths = variances.size, len(loadings) - 1, widths.shape, work.shape[1]
+    signals, scores, weights = by_signal[0], by_signal[1], by_signal[2]
+    chances, slopes, later = by_outcome[0], by_outcome[1], by_outcome[2]
+    growth, information, moved = work[6], work[7], work[8]
     migrates, record, recorded = outcomes == grades + 1, len(counts) > 0, 0
     for t in range(len(offsets)):
-        scores.fill(0.0)
-        weights.fill(0.0)
         for k in range(last + 1):
-            signals[k].fill(offsets[t, k])
+            for n in range(paths):
+                signals[k, n], scores[k, n], weights[k, n] = offsets[t, k], 0.0, 0.0
             for p in range(A.size):
                 add_multiple(signals[k], loadings[k, p], factors[t, p])
         for k in range(series):
-            if observed[t, k]:
+            if observed[t, k] and (A.size or record):
                 sd = math.sqrt(variances[k])
                 for n in range(paths):
                     error = rng.standard_normal() if math.isnan(shocks[t, k]) else shocks[t, k]
                     scores[k, n], weights[k, n] = error / sd, 1 / variances[k]
                 if record:
                     macro[t, k] = signals[k, 0] + scores[k, 0] * variances[k]
-        for n in range(paths):
-            losses[t + 1, n] = losses[t, n]
-            if not observed[t, series]:
-                continue
-            for k in range(series, last + 1):
+
+        for g in range(grades if observed[t, series] else 0):
+            k = series + g
+            for n in range(paths):
                 if not abs(signals[k, n]) < LARGEST_SIGNAL:
                     return t
+                growth[n], information[n], firms[0, g, n] = math.exp(signals[k, n]), 0.0, market[t, g]
+            for i in range(outcomes - 1, -1, -1):
+                j = order[g, i]
+                lower, upper, width = odds[g, j], odds[g, j + 1], widths[g, j]
+                for n in range(paths):
+                    chance, score = ordered_logit(growth[n], lower, upper, width)
+                    chances[i, n], slopes[i, n], later[i, n] = chance, score, later[i + 1, n] + chance
+                    information[n] += chance * score**2
+            for book in range(0 if market[t, g] else 1, exposures.size):
+                left = firms[book, g]
+                for n in range(paths):
+                    weights[k, n] += left[n] * information[n]
+                for i in range(outcomes):  # A multinomial is a chain of binomials.
+                    if i < outcomes - 1:
+                        _binomials(rng, left, chances[i], later[i + 1], moved, work)
+                    end = order[g, i] if migrates else grades if order[g, i] else g
+                    remaining = 0
+                    for n in range(paths):
+                        number = moved[n] if i < outcomes - 1 else left[n]
+                        left[n] -= number
+                        arrivals[book, end, n] += number
+                        scores[k, n] += number * slopes[i, n]
+                        moved[n] = number
+                        remaining += left[n] > 0
+                    if record:
+                        counts[t, g, order[g, i]] += moved[0]
+                    if not remaining:
+                        break
+
+        for book in range(exposures.size if observed[t, series] else 0):
             for g in range(grades):
-                information = ordered_logit(signals[series + g, n], g, odds, widths, chances, slopes)
-                for i in range(outcomes - 1, -1, -1):
-                    later[i] = later[i + 1] + chances[order[g, i]]
-                firms[n, 0, g] = market[t, g]
-                for book in range(exposures.size):
-                    left, firms[n, book, g] = firms[n, book, g], 0
-                    if left == 0:
-                        continue
-                    weights[series + g, n] += left * information
-                    # A multinomial draw: binomials while many firms are left, then the rest one by one.
-                    i = 0
-                    while i < outcomes - 1 and (i == 0 or left > _FEW):
-                        tally[i] = _binomial(rng, left, chances[order[g, i]], later[i + 1])
-                        left -= tally[i]
-                        i += 1
-                    for _ in range(left if i < outcomes - 1 else 0):
-                        u, place = rng.random() * later[i], i
-                        for m in range(i + 1, outcomes):
-                            place += u < later[m]
-                        tally[place] += 1
-                    if i == outcomes - 1:
-                        tally[i] = left
-                    for i in range(outcomes):
-                        j, moved, tally[i] = order[g, i], tally[i], 0
-                        scores[series + g, n] += moved * slopes[j]
-                        if migrates or j == 1:
-                            arrivals[book, j] += moved
-                        else:
-                            firms[n, book, g] = moved
-                        if record:
-                            counts[t, g, j] += moved
+                for n in range(paths):
+                    firms[book, g, n], arrivals[book, g, n] = arrivals[book, g, n], 0.0
+        for n in range(paths):
+            if not abs(signals[last, n]) < LARGEST_SIGNAL:
+                return t
             a, b = beta_shapes(signals[last, n], precision)
-            seen, logits = 0, 0.0
+            loss, seen, logits = losses[t, n], 0.0, 0.0
             for book in range(exposures.size):
-                if migrates:
-                    for g in range(grades):
-                        firms[n, book, g], arrivals[book, g] = arrivals[book, g], 0
-                defaults, arrivals[book, outcomes - 1] = arrivals[book, outcomes - 1], 0
-                lost = 0.0
-                for _ in range(0 if math.isnan(precision) else defaults):
+                defaults, lost, arrivals[book, grades, n] = arrivals[book, grades, n], 0.0, 0.0
+                for _ in range(0 if math.isnan(precision) else int(defaults)):
                     gone, kept = rng.standard_gamma(a) + 1e-300, rng.standard_gamma(b) + 1e-300
                     lgd, known = gone / (gone + kept), lgd_share == 1 or rng.random() < lgd_share
                     lost += lgd
@@ -205,11 +229,11 @@ def _advance(
                     if record:
                         lgds[recorded] = lgd if known else math.nan
                         recorded += 1
-                losses[t + 1, n] += exposures[book] * (
-                    lost if math.isnan(constant_lgd) else defaults * constant_lgd
-                )
+                loss += exposures[book] * (lost if math.isnan(constant_lgd) else defaults * constant_lgd)
+            losses[t + 1, n] = loss
             if seen and A.size:
-                scores[last, n], weights[last, n] = beta_score(a, b, float(seen), logits)
+                scores[last, n], weights[last, n] = beta_score(a, b, seen, logits)
+
         scaled = scale_score(loadings, scores, weights, 1e-14 if record else 1e-4, matrix, turns)
         for p in range(A.size):
             for n in range(paths):

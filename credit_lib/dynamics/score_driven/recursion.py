@@ -78,7 +78,6 @@ def _filter(
     matrix: Array, turns: Array,
 ) -> int:  # fmt: skip
     series, last = variances.size, len(loadings) - 1
-    slopes = np.zeros(odds.shape[1])
     for t in range(len(signals)):
         for k in range(last + 1):
             for p in range(A.size):
@@ -91,13 +90,17 @@ def _filter(
                 scores[t, k], weights[t, k] = error / variances[k], 1 / variances[k]
                 loglik[t, k] = -0.5 * (math.log(2 * math.pi * variances[k]) + error * scores[t, k])
         for g in range(len(odds)):
-            k = series + g
-            information = ordered_logit(signals[t, k], g, odds, widths, chances[t, g], slopes)
-            for j in range(slopes.size):
+            k, firms, information = series + g, 0.0, 0.0
+            growth = math.exp(signals[t, k])
+            for j in range(widths.shape[1]):
+                chance, score = ordered_logit(growth, odds[g, j], odds[g, j + 1], widths[g, j])
+                chances[t, g, j] = chance
+                information += chance * score**2
                 if counts[t, g, j] > 0:
-                    scores[t, k] += counts[t, g, j] * slopes[j]
-                    weights[t, k] += counts[t, g, j] * information
-                    loglik[t, k] += counts[t, g, j] * math.log(chances[t, g, j])
+                    firms += counts[t, g, j]
+                    scores[t, k] += counts[t, g, j] * score
+                    loglik[t, k] += counts[t, g, j] * math.log(chance)
+            weights[t, k] = firms * information
         if lgd[t, 0] > 0:
             a, b = beta_shapes(signals[t, last], precision)
             scores[t, last], weights[t, last] = beta_score(a, b, lgd[t, 0], lgd[t, 1] - lgd[t, 2])

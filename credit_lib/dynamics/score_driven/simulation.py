@@ -132,13 +132,12 @@ def simulate_panel(
     scenario = scenario._replace(market=market, dummies=model.dummy_indicators(periods))
     sampler = Sampler(model, scenario, float(checked("lgd_share", lgd_share)))
     draws = sampler.draw(np.random.default_rng(seed), 1, record=True)
-    defaults = draws.counts[..., -1] * model.has_lgd
+    defaults = draws.counts[..., -1].astype(int) * model.has_lgd
     rows, columns = np.unravel_index(np.repeat(np.arange(defaults.size), defaults.ravel()), defaults.shape)
     losses = np.minimum(draws.lgds[: rows.size], np.nextafter(1, 0))
     lgd = pandas.DataFrame({"period": periods[rows], "lgd": losses, "grade": np.array(model.grades)[columns]})
     mean, sd = model.units()
     macro = pandas.DataFrame(mean + sd * draws.macro, periods, series)
-    counts = draws.counts.astype(float)
     return Panel(
-        macro, model.grades, model.outcomes, counts, lgd.dropna(ignore_index=True), ("Simulated data.",)
+        macro, model.grades, model.outcomes, draws.counts, lgd.dropna(ignore_index=True), ("Simulated data.",)
     )
