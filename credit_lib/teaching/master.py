@@ -128,10 +128,12 @@ def _tests(source: str) -> list[dict[str, Any]]:
     """List the tests in one of otter's test files, with the points that otter gives them."""
     from otter.test_files import ExceptionTestFile
 
-    parsed, tests = ExceptionTestFile.from_string(source), []
     functions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
-    if len(functions) != len(parsed.test_cases) or parsed.all_or_nothing:
-        raise InputError(f"the tests of {parsed.name} need distinct names, and cannot be all_or_nothing")
+    if len({function.name for function in functions}) < len(functions):
+        raise InputError(f"{functions[0].name} and the other tests of its question need distinct names")
+    parsed, tests = ExceptionTestFile.from_string(source), []
+    if parsed.all_or_nothing:
+        raise InputError(f"{parsed.name} is all_or_nothing, which is not supported; join its tests into one")
     for function, case in zip(functions, parsed.test_cases, strict=True):
         if not case.hidden and {"truth", "given"} & {argument.arg for argument in function.args.args}:
             raise InputError(f"{function.name} takes truth or given, so it must be marked # HIDDEN")
