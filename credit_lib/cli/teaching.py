@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import sys
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,7 @@ def add_commands(subparsers: Any) -> None:
     grade.add_argument("name", metavar="NAME", help="the assignment, such as hw1")
     grade.add_argument("submissions", type=Path, metavar="FOLDER", help="the notebooks that were handed in")
     grade.add_argument(
-        "-o", "--out", type=Path, metavar="DIR", help="a new folder (default: COURSE/marks/NAME)"
+        "-o", "--out", type=Path, metavar="DIR", help="a new folder (default: in COURSE/marks)"
     )
     grade.add_argument(
         "--timeout", type=float, default=60, metavar="SECONDS", help="for one cell or test (default: 60)"
@@ -91,7 +92,10 @@ def _grade(options: argparse.Namespace) -> None:
     from credit_lib.teaching.grade import find_grader, grade
 
     grader = find_grader(options.name, options.course)
-    out = options.out or options.course / "marks" / grader.name
+    names = (grader.name + f"-{run}" * (run > 1) for run in count(1))
+    out = options.out or next(
+        path for name in names if not (path := options.course / "marks" / name).exists()
+    )
     marks = grade(grader, options.submissions, out, timeout=options.timeout, workers=options.workers)
     print(marks[["student", "status", "automatic", "out_of", "remarks"]].fillna("").to_string(index=False))
     print(f"\nWrote marks.csv, written.txt and feedback/ in {out}.")

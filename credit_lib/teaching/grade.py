@@ -125,7 +125,8 @@ def _feedback(grader: Grader, submission: Submission, outcome: Outcome | None) -
         lines += ["", f"{question}: {outcome.scores[question]:g} of {points:g}"]
         for test, why in zip(grader.tests, outcome.failures, strict=True):
             if test["question"] == question and why:
-                lines.append(f"  -{test['points']:g} ({'hidden' if test['hidden'] else 'public'} test) {why}")
+                cost = f", -{test['points']:g}" if test["points"] else ""
+                lines.append(f"  {'Hidden' if test['hidden'] else 'Public'} test{cost}: {why}")
     lines += ["", "Cells that raised an error:"] * bool(outcome.errors)
     for position, error in list(outcome.errors.items())[:20]:
         start = submission.code[position].strip().partition("\n")[0][:60]

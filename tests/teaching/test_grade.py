@@ -115,7 +115,9 @@ def test_a_class_from_roster_to_marks(tiny_master, tmp_path, monkeypatch, capsys
     assert "\x1b" not in written + feedback["s003"] + printed.out and "runs students' code" in printed.err
 
     with pytest.raises(InputError, match="may hold marks of yours"):
-        command("grade quiz in")
+        command(f"grade quiz in -o {out}")
+    command("grade quiz in/s002")
+    assert Path("course/marks/quiz-2/marks.csv").exists() and (out / "written.txt").read_text() == written
 
 
 @pytest.mark.book
