@@ -7,6 +7,10 @@ class InputError(ValueError):
     """Data or an option that cannot be used. The message names the cause."""
 
 
+class TooLittleData(InputError):
+    """Data that are well formed, but too thin for the method. In a study this costs one replication."""
+
+
 class ChapterError(RuntimeError):
     """A chapter or the site failed. The message says where."""
 

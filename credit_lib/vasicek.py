@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtr, ndtri
+from scipy.special import betaincinv, ndtr, ndtri
 
 from credit_lib.errors import InputError
 from credit_lib.numerics.bivariate import correlation_for_covariance, indicator_covariance
@@ -93,6 +93,11 @@ def finite_pool_pmf(obligors: int, pd: float, rho: float) -> Array:
     defaults = np.arange(obligors + 1.0)[:, None]
     if rho == 1 or pd in (0, 1):
         return np.concatenate([[1 - pd], np.zeros(int(obligors) - 1), [pd]])
+    if rho > 0.99:
+        # The integrand has become a step. By parts, P(D <= k) = E[rate_cdf(B)] with B ~ Beta(k + 1, n - k).
+        nodes, weights = np.polynomial.hermite_e.hermegauss(16)
+        rates = betaincinv(defaults[1:], obligors - defaults[:-1], ndtr(nodes))
+        return np.diff(rate_cdf(rates, pd, rho) @ weights / weights.sum(), prepend=0, append=1).clip(0)
     pool = np.full_like(defaults, obligors)
     theta = np.array([ndtri(pd), np.sqrt(rho / (1 - rho))])
     by_count = mixture_loglik(theta, np.array([1]), defaults, pool, np.ones(len(pool)))[3]

@@ -10,6 +10,7 @@ _HOMES = {
     "show": "display",
     "table": "display",
     "listed": "display",
+    "as_text": "display",
     "Scorecard": "scorecard",
     "slider": "sliders",
 }
@@ -17,6 +18,7 @@ __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
     from credit_lib.book.chapter import Chapter as Chapter
+    from credit_lib.book.display import as_text as as_text
     from credit_lib.book.display import listed as listed
     from credit_lib.book.display import say as say
     from credit_lib.book.display import show as show

@@ -58,7 +58,9 @@ def fingerprint(path: Path, parameters: Mapping[str, Any]) -> str:
 
 
 def _folds(cell: nbformat.NotebookNode) -> list[str]:
-    return sorted({"parameters", "hide-input", "remove-cell"} & set(cell.metadata.get("tags", ())))
+    return sorted(
+        {"parameters", "hide-input", "remove-cell", "book-only"} & set(cell.metadata.get("tags", ()))
+    )
 
 
 def _own_parameters(paths: Sequence[Path], given: Mapping[str, Any]) -> dict[Path, dict[str, Any]]:

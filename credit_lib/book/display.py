@@ -35,7 +35,7 @@ def listed(items: Iterable[Any], form: str = "") -> str:
 
 def as_text(text: object) -> str:
     """Return a user's text as HTML in which neither Markdown nor MathJax finds anything to act on."""
-    coded = re.sub(r"[^\w ,.;%=]|_", lambda found: f"&#{ord(found[0])};", " ".join(str(text).split()))
+    coded = re.sub(r"[^\w ,.;:'()/%=-]|_", lambda found: f"&#{ord(found[0])};", " ".join(str(text).split()))
     return re.sub("&#(36|92);", r"<span>\g<0></span>", coded)
 
 

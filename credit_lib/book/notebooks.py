@@ -42,8 +42,8 @@ def _cell_records(cell: NotebookNode, kind: str) -> list[Any]:
     return [record[kind] for record in attached if kind in record]
 
 
-def execute(path: Path, parameters: Mapping[str, Any]) -> NotebookNode:
-    """Run a notebook in this very Python, whatever kernels the machine has registered."""
+def execute(path: Path, parameters: Mapping[str, Any], without: str = "") -> NotebookNode:
+    """Run a notebook in this very Python, whatever kernels are registered, ``without`` cells of one tag."""
     import papermill
     from ipykernel.kernelspec import make_ipkernel_cmd
     from jupyter_client.kernelspec import KernelSpec
@@ -56,9 +56,11 @@ def execute(path: Path, parameters: Mapping[str, Any]) -> NotebookNode:
             command = make_ipkernel_cmd(extra_arguments=["--log-level=CRITICAL"])
             return KernelSpec(argv=command, env={"CREDIT_LIB_PROGRESS": "0"}, language="python")
 
+    notebook = load(path)
+    notebook.cells = [cell for cell in notebook.cells if without not in cell.metadata.get("tags", ())]
     try:
         executed = papermill.execute_notebook(
-            load(path),
+            notebook,
             None,
             dict(parameters),
             kernel_name="python3",

@@ -25,7 +25,9 @@ def slider(
     x: str,
     y: str,
     start: int = 0,
+    x_range: tuple[float, float] | None = None,
     y_range: tuple[float, float] | None = None,
+    log_y: bool = False,
 ) -> None:
     """Display lines that change with a slider.
 
@@ -37,6 +39,8 @@ def slider(
         The element's id, unique in its page.
     label, x, y
         The titles of the slider and the axes.
+    x_range, y_range
+        Fixed limits, so that only the lines move. With ``log_y``, those of y are powers of ten.
     """
     import plotly.io
 
@@ -55,8 +59,17 @@ def slider(
         "sliders": [
             {"active": start, "steps": steps, "currentvalue": {"prefix": f"{label}: "}, "pad": {"t": 50}}
         ],
-        "xaxis": {"title": {"text": x}, "fixedrange": True},
-        "yaxis": {"title": {"text": y}, "fixedrange": True, "range": y_range},
+        "xaxis": {
+            "title": {"text": x},
+            "fixedrange": True,
+            "range": x_range and [float(end) for end in x_range],
+        },
+        "yaxis": {
+            "title": {"text": y},
+            "fixedrange": True,
+            "range": y_range,
+            "type": "log" if log_y else "linear",
+        },
         "colorway": COLOURS,
         "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
         "margin": {"l": 55, "r": 15, "t": 30, "b": 10},

@@ -1,15 +1,24 @@
-"""``credit-lib build`` and ``refresh``."""
+"""``credit-lib report``, ``build`` and ``refresh``."""
 
 import argparse
 import ast
 from pathlib import Path
 from typing import Any
 
+from credit_lib.cli.shared import add_reading_options, check_output, reading_options
 from credit_lib.errors import require_extra
+from credit_lib.vasicek import checked
 
 
 def add_commands(commands: Any) -> None:
     """Add the subcommands."""
+    report = commands.add_parser("report", help="write one HTML page on a file of defaults")
+    report.add_argument("file", type=Path, metavar="FILE")
+    report.add_argument("-o", "--output", type=Path, default=Path("report.html"), help="default: report.html")
+    report.add_argument("--lgd", type=float, default=0.45, help="loss given default (default: 0.45)")
+    report.add_argument("--seed", type=int, default=0)
+    add_reading_options(report)
+    report.set_defaults(run=_report)
     build = commands.add_parser("build", help="run the chapters and build the site")
     build.add_argument(
         "chapters", nargs="*", metavar="CHAPTER", help="run only these; the rest keep their outputs"
@@ -38,6 +47,17 @@ def _value(name: str, text: str) -> Any:
         return ast.literal_eval(text.capitalize() if text.lower() in ("true", "false", "none") else text)
     except (ValueError, SyntaxError):
         return text
+
+
+def _report(options: argparse.Namespace) -> None:
+    require_extra("book", "papermill", "markdown_it")
+    from credit_lib.book.report import report
+
+    check_output(options.output, options.file, (".html", ".htm"))
+    checked("--lgd", options.lgd)
+    checked("--seed", options.seed, 0, float("inf"))
+    report(options.file, options.output, seed=options.seed, lgd=options.lgd, options=reading_options(options))
+    print(f"The report is at {options.output}")
 
 
 def _build(options: argparse.Namespace) -> None:

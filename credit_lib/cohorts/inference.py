@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,13 +19,17 @@ _JACKKNIFE_GROUPS = 200
 
 @dataclass
 class Uncertainty:
-    """Errors by class, and ``(se, low, high)`` for each shared parameter."""
+    """Errors by class, and ``(se, low, high)`` for each shared parameter.
+
+    ``calibrations`` holds the simulations behind calibrated intervals.
+    """
 
     threshold_se: Array
     rho_se: Array
     rho_low: Array
     rho_high: Array
     shared: dict[str, tuple[float, float, float]] = field(default_factory=dict)
+    calibrations: list[Any] = field(default_factory=list)
 
     @classmethod
     def unknown(cls, classes: int) -> "Uncertainty":

@@ -63,7 +63,8 @@ def weighted_effects(probits: Array, repeats: Array, weights: Array) -> Effects:
     tie = (share * repeats[..., None]).sum(axis=1)
     ties = tie[:, :, None] * tie[:, None, :]
     right = (counted * (y - level[..., None])).sum(axis=1) + tie * (repeats * level).sum(axis=1)[:, None]
-    inverse = np.linalg.pinv(normal + ties, hermitian=True)
+    # The small ridge keeps a sample solvable that has lost a class, or the link between two.
+    inverse = np.linalg.inv(normal + ties + 1e-12 * np.eye(y.shape[1]))
     a = (inverse @ right[..., None])[..., 0]
     b = level - (share @ a[..., None])[..., 0]
     variance = (repeats * b * b).sum(axis=1) / repeats.sum(axis=1)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from credit_lib.numerics.jit import Array, helper, kernel
-from credit_lib.numerics.mixture import log_posterior, mirror_lower_triangle
+from credit_lib.numerics.mixture import mirror_lower_triangle
 from credit_lib.numerics.probit import LOG_SQRT_2PI, binomial_terms
 
 _DROP = 20.0
@@ -36,19 +36,18 @@ def _local_shape(u: Array, intercept: Array, weights: Array, d: Array, n: Array)
 
 
 @kernel
-def _sharpest(z: float, spread: float, d: Array, n: Array) -> float:
+def _sharpest(z: float, spread: float, d: float, n: float) -> float:
     """Return a class's largest curvature in z, out to where its factor's density has fallen by 6."""
-    arguments = (np.full(1, z), np.full(1, spread), d.reshape(1, 1), n.reshape(1, 1), 0)
-    peak, slope, second = log_posterior(0.0, arguments)
+    peak, slope, second = binomial_terms(z, d, n - d)
     sharpest = -second
     for side in (-1.0, 1.0):
-        x, value, local = 0.0, peak, -second
-        while peak + slope * x - value < 6:
-            x += side * min(0.3 / math.sqrt(local), 0.1 / max(spread, 0.1))
-            value, _, curvature = log_posterior(x, arguments)
-            local = max(-curvature, 1.0)
-            sharpest = max(sharpest, local)
-    return (sharpest - 1) / max(spread * spread, 1e-300)
+        x, fall, curvature = 0.0, 0.0, second
+        while fall < 6:
+            x += side * min(0.3 / math.sqrt(1 - spread * spread * curvature), 0.1 / max(spread, 0.1))
+            value, _, curvature = binomial_terms(z + spread * x, d, n - d)
+            fall = peak + slope * spread * x - value + 0.5 * x * x
+            sharpest = max(sharpest, -curvature)
+    return sharpest
 
 
 @kernel
@@ -141,9 +140,7 @@ def lattice_loglik(
     row = (intercept, weights, d, n)
     mode, peak, out = _find_mode(*row)
     probits, spreads = intercept - weights @ mode, np.linalg.norm(weights, axis=1)
-    sharpest = np.array(
-        [_sharpest(probits[g], spreads[g], d[g : g + 1], n[g : g + 1]) for g in range(len(d))]
-    )
+    sharpest = np.array([_sharpest(probits[g], spreads[g], d[g], n[g]) for g in range(len(d))])
     # A probit bends on a scale of one however few obligors there are.
     sharpest = np.maximum(sharpest, np.minimum(n, 1) * 3.0)
     basis = _SPACING * np.linalg.cholesky(np.linalg.inv(_precision(weights, sharpest)))

@@ -7,24 +7,27 @@ from numpy.typing import NDArray
 
 from credit_lib.numerics.jit import Array, helper, kernel
 from credit_lib.numerics.probit import LOG_SQRT_2PI, binomial_terms
-from credit_lib.numerics.quadrature import MAX_NODES, make_rule, new_workspace
+from credit_lib.numerics.trapezoid import MAX_NODES, make_trapezoid
 
 
 @helper
-def log_posterior(x: float, arguments: tuple[Array, Array, Array, Array, int]) -> tuple[float, float, float]:
-    """Return the unnormalised log density of the factor given row t, and two derivatives."""
-    intercept, slope, defaults, obligors, t = arguments
+def _log_posterior(
+    x: float, arguments: tuple[Array, Array, Array, Array, int, Array], j: int
+) -> tuple[float, float, float]:
+    """Return the factor's unnormalised log density given row t, and keep each class's derivatives."""
+    intercept, slope, defaults, obligors, t, terms = arguments
     value, first, second = -0.5 * x * x, -x, -1.0
     for g in range(slope.size):
         d = defaults[t, g]
         term, term1, term2 = binomial_terms(intercept[g] - slope[g] * x, d, obligors[t, g] - d)
+        terms[j, g, 0], terms[j, g, 1] = term1, term2
         value += term
         first -= slope[g] * term1
         second += slope[g] * slope[g] * term2
     return value, first, second
 
 
-_rule = make_rule(log_posterior)
+_rule = make_trapezoid(_log_posterior, drop=23.0)
 
 
 @kernel
@@ -45,74 +48,77 @@ def mixture_loglik(
         scale[g] = math.sqrt(1 + slope[g] ** 2)
         intercept[g] = theta[g] * scale[g]
     total, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-    by_row = np.empty((rows, 3))
-    workspace = new_workspace()
-    first, second = np.empty((classes, MAX_NODES)), np.empty((classes, MAX_NODES))
-    scores, mass = np.empty((size, MAX_NODES)), np.empty(MAX_NODES)
+    by_row, mean = np.empty((rows, 3)), np.empty(size)
+    nodes, terms, scores = (
+        np.empty((2, MAX_NODES)),
+        np.empty((MAX_NODES, classes, 2)),
+        np.empty((MAX_NODES, size)),
+    )
     for t in range(rows):
-        nodes, mode, peak = _rule((intercept, slope, defaults, obligors, t), 0.0, workspace)
-        for j in range(nodes):
-            mass[j] = -0.5 * workspace[0, j] ** 2 - peak
-        for g in range(classes):
-            d, survivors = defaults[t, g], obligors[t, g] - defaults[t, g]
-            for j in range(nodes):
-                z = intercept[g] - slope[g] * workspace[0, j]
-                term, first[g, j], second[g, j] = binomial_terms(z, d, survivors)
-                mass[j] += term
-        area = shift = spread = 0.0
-        for j in range(nodes):
-            mass[j] = workspace[1, j] * math.exp(mass[j])
-            area += mass[j]
-            shift += mass[j] * (workspace[0, j] - mode)
-            spread += mass[j] * (workspace[0, j] - mode) ** 2
-        by_row[t, 0] = peak + math.log(area) - LOG_SQRT_2PI
-        by_row[t, 1] = mode + shift / area
-        by_row[t, 2] = math.sqrt(spread / area - (shift / area) ** 2)
+        count, value = _rule((intercept, slope, defaults, obligors, t, terms), 0.0, nodes)
+        by_row[t, 0] = value - LOG_SQRT_2PI
+        by_row[t, 1], by_row[t, 2] = posterior_moments(nodes, count)
         total += repeats[t] * by_row[t, 0]
-        weight = repeats[t] / area
-
-        for p in range(classes, size):
-            for j in range(nodes):
-                scores[p, j] = 0.0
+        for j in range(count):
+            for p in range(classes, size):
+                scores[j, p] = 0.0
         for g in range(classes):
-            b = slope_at[g]
-            scale_slope = slope[g] / scale[g]
+            b, scale_slope = slope_at[g], slope[g] / scale[g]
             mean_first = mean_second = cross = square = 0.0
-            for j in range(nodes):
-                z_by_slope = theta[g] * scale_slope - workspace[0, j]
-                scores[g, j] = first[g, j] * scale[g]
-                scores[b, j] += first[g, j] * z_by_slope
-                mean_first += mass[j] * first[g, j]
-                curved = mass[j] * second[g, j]
+            for j in range(count):
+                z_by_slope, first = theta[g] * scale_slope - nodes[0, j], terms[j, g, 0]
+                scores[j, g] = first * scale[g]
+                scores[j, b] += first * z_by_slope
+                mean_first += nodes[1, j] * first
+                curved = nodes[1, j] * terms[j, g, 1]
                 mean_second += curved
                 cross += curved * z_by_slope
                 square += curved * z_by_slope * z_by_slope
-            hessian[g, g] += weight * mean_second * scale[g] ** 2
-            hessian[b, g] += weight * (cross * scale[g] + mean_first * scale_slope)
-            hessian[b, b] += weight * (square + mean_first * theta[g] / scale[g] ** 3)
-        add_score_moments(scores, mass, nodes, area, repeats[t], gradient, hessian)
+            hessian[g, g] += repeats[t] * mean_second * scale[g] ** 2
+            hessian[b, g] += repeats[t] * (cross * scale[g] + mean_first * scale_slope)
+            hessian[b, b] += repeats[t] * (square + mean_first * theta[g] / scale[g] ** 3)
+        add_score_moments(scores, nodes, count, repeats[t], mean, gradient, hessian)
     mirror_lower_triangle(hessian)
     return total, gradient, hessian, by_row
 
 
 @helper
+def posterior_moments(nodes: Array, count: int) -> tuple[float, float]:
+    """Return the mean and sd of a rule's nodes under its weights."""
+    shift = square = 0.0
+    for j in range(count):
+        shift += nodes[1, j] * (nodes[0, j] - nodes[0, 0])
+        square += nodes[1, j] * (nodes[0, j] - nodes[0, 0]) ** 2
+    return nodes[0, 0] + shift, math.sqrt(square - shift * shift)
+
+
+@helper
 def add_score_moments(
-    scores: Array, mass: Array, nodes: int, area: float, repeats: float, gradient: Array, hessian: Array
+    scores: Array, nodes: Array, count: int, repeats: float, mean: Array, gradient: Array, hessian: Array
 ) -> None:
-    """Add the scores' posterior mean to the gradient, and their covariance to the lower Hessian."""
-    for p in range(gradient.size):
-        mean = 0.0
-        for j in range(nodes):
-            mean += mass[j] * scores[p, j]
-        mean /= area
-        gradient[p] += repeats * mean
-        for j in range(nodes):
-            scores[p, j] -= mean
+    """Add the scores' posterior mean to the gradient, and their covariance to the Hessian's lower half."""
+    size = gradient.size
+    for p in range(size):
+        mean[p] = 0.0
+        for j in range(count):
+            mean[p] += nodes[1, j] * scores[j, p]
+        gradient[p] += repeats * mean[p]
+    for j in range(count):
+        root = math.sqrt(repeats * nodes[1, j])
+        for p in range(size):
+            scores[j, p] = (scores[j, p] - mean[p]) * root
+    if size > 16:  # Below this, calling BLAS costs more than it saves.
+        product = np.dot(scores[:count].T, scores[:count])
+        for p in range(size):
+            for q in range(p + 1):
+                hessian[p, q] += product[p, q]
+        return
+    for p in range(size):
         for q in range(p + 1):
             covariance = 0.0
-            for j in range(nodes):
-                covariance += mass[j] * scores[p, j] * scores[q, j]
-            hessian[p, q] += repeats * covariance / area
+            for j in range(count):
+                covariance += scores[j, p] * scores[j, q]
+            hessian[p, q] += covariance
 
 
 @helper

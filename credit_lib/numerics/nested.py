@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from credit_lib.numerics.jit import Array, helper, kernel
-from credit_lib.numerics.mixture import mirror_lower_triangle
+from credit_lib.numerics.mixture import add_score_moments, mirror_lower_triangle, posterior_moments
 from credit_lib.numerics.probit import LOG_SQRT_2PI, binomial_terms
 from credit_lib.numerics.trapezoid import MAX_NODES, make_trapezoid
 
@@ -139,11 +139,9 @@ def nested_loglik(
             return math.nan, gradient, hessian, by_row
         total += repeats[row] * (value - LOG_SQRT_2PI)
         modes[row] = outer[0, 0]
-        scores, mean = np.zeros((count, size)), np.zeros(size)
+        scores = np.zeros((count, size))
         for j in range(count):
             x, weight = outer[0, j], repeats[row] * outer[1, j]
-            by_row[row, 0] += outer[1, j] * x
-            by_row[row, 1] += outer[1, j] * x * x
             for g in range(at):
                 own, gamma = own_at[g], theta[g]
                 t = theta[own]
@@ -161,14 +159,7 @@ def nested_loglik(
                 hessian[own, g] += weight * (with_t * m_g + by_m * turn * root)
                 hessian[own, at] += weight * (with_t * m_b + by_m * turn * y_b)
                 hessian[own, own] += weight * ((with_t + mt) * m_t + tt + by_m * y / scale**3)
-            for p in range(size):
-                mean[p] += outer[1, j] * scores[j, p]
-        for j in range(count):
-            for p in range(size):
-                scores[j, p] = (scores[j, p] - mean[p]) * math.sqrt(repeats[row] * outer[1, j])
-        hessian += scores.T @ scores
-        for p in range(size):
-            gradient[p] += repeats[row] * mean[p]
-        by_row[row, 1] = math.sqrt(max(by_row[row, 1] - by_row[row, 0] ** 2, 0.0))
+        add_score_moments(scores, outer, count, repeats[row], np.empty(size), gradient, hessian)
+        by_row[row, 0], by_row[row, 1] = posterior_moments(outer, count)
     mirror_lower_triangle(hessian)
     return total, gradient, hessian, by_row

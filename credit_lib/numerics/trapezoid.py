@@ -1,8 +1,10 @@
 """The trapezoid rule for a log-concave integrand, with the widest step that keeps its accuracy.
 
-A bump of curvature c costs the rule an error of ``exp(-2 pi^2 / (c h^2))`` times the bump's height. So a
-nearly Gaussian integrand needs about 15 nodes, half of what `quadrature` spends, which pays off twice in a
-nested integral. A cliff needs many more, since the whole range gets its fine step.
+Fixed Gauss-Hermite nodes miss the narrow peak of a large cohort, and nodes scaled to the mode miss the cliff
+of a year without defaults. This rule walks out from the mode until the integrand is negligible. A bump of
+curvature c costs it an error of ``exp(-2 pi^2 / (c h^2))`` times the bump's height, so it checks that at
+each node, and starts again with a shorter step h if need be. A nearly Gaussian integrand takes about 15
+nodes, and a cliff some hundreds.
 """
 
 import math
@@ -11,7 +13,7 @@ from typing import Any
 
 from credit_lib.numerics.jit import Array, helper
 
-MAX_NODES = 8192
+MAX_NODES = 16384
 
 
 def make_trapezoid(

@@ -17,7 +17,7 @@ def model_risk_capital(fit: PanelFit, lgd: float = 0.45, level: float = 0.999) -
     ``basel``
         The IRB charge at the fitted PD and a maturity of one year.
     ``credit``
-        ``lgd (q - pd)``, with q the fitted model's quantile ``Phi(a + z sqrt(v))`` and ``v = rho / (1 - rho)``.
+        ``lgd (q - pd)``, with q the model's quantile ``Phi(a + z sqrt(v))`` and ``v = rho / (1 - rho)``.
     ``model_risk``
         What the quantile gains when the class's own normal error joins the factor:
         ``lgd (Phi(a + z sqrt(v + residual_sd^2)) - q)``.

@@ -7,7 +7,7 @@ quantiles are interpolated between them. Source: the test-inversion bootstrap of
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -26,7 +26,6 @@ from credit_lib.studies.monte_carlo import Simulator
 from credit_lib.studies.resampling import parametric
 from credit_lib.studies.runner import StudySeed, replicate
 
-DEFAULT_DRAWS = 800
 _GRID = 25
 _TYPICAL_SHIFT = 0.2  # Only places the simulations near where they will be needed.
 
@@ -67,7 +66,7 @@ def null_roots(
     slope: float,
     draws: int,
     seed: StudySeed,
-    workers: int | None = 1,
+    workers: int | None = None,
 ) -> Array:
     """Return r at the true ``slope`` in simulated panels; NaN where a panel gives no estimate."""
     trial = partial(_simulated_root, simulator, estimator, column, slope)
@@ -111,23 +110,10 @@ class Calibration:
         return np.where(slopes >= largest - 1e-9, 1.0, loading_of(slopes) ** 2)
 
 
-def calibrate(
-    solution: Solution,
-    position: int,
-    estimator: Estimator,
-    *,
-    level: float = 0.95,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
-    workers: int | None = None,
-) -> Calibration | None:
-    """Calibrate the class at ``position`` in a solution. Return None if the profile cannot be traced."""
+def trace_profile(solution: Solution, position: int, z: float) -> Calibration | None:
+    """Return the observed roots of one class, with the standard normal as their law; None if a search fails."""
     model, theta, _ = solution
-    if model.cohorts.obligors is None:
-        raise InputError("a calibrated interval simulates cohorts, so it needs obligors and defaults")
-    if draws * (1 - level) < 5 - 1e-9:
-        raise InputError(f"a calibrated interval at this level needs at least {5 / (1 - level):.0f} draws")
-    anchor, z = model.anchor(theta, position), ndtri((1 + level) / 2)
+    anchor = model.anchor(theta, position)
     best, top = abs(anchor.theta[anchor.index]), model.objective(theta)[0]
     ends = np.array(profile_slopes(anchor, z + 1.5))
     if np.isnan(ends).any():
@@ -140,9 +126,23 @@ def calibrate(
         held[k] = hold(anchor, math.copysign(slopes[k], anchor.theta[anchor.index]), start)
     path = [held[k] for k in range(_GRID)]
     roots = np.array([_signed_root(anchor, top, point) for point in path])
-    if np.isnan(roots).any():
+    normal = ndtri(np.arange(1, 4000) / 4000)[None]
+    return None if np.isnan(roots).any() else Calibration(anchor, slopes, roots, path, np.zeros(1), normal)
+
+
+def calibrate(
+    solution: Solution, position: int, estimator: Estimator, level: float, draws: int, seed: int
+) -> Calibration | None:
+    """Return `trace_profile` with simulated laws, near the estimate and near the interval's two ends."""
+    model, z = solution.model, ndtri((1 + level) / 2)
+    if model.cohorts.obligors is None:
+        raise InputError("a calibrated interval simulates cohorts, so it needs obligors and defaults")
+    if draws * (1 - level) < 5 - 1e-9:
+        raise InputError(f"a calibrated interval at this level needs at least {5 / (1 - level):.0f} draws")
+    if (profile := trace_profile(solution, position, z)) is None:
         return None
-    chosen = {int(np.abs(roots - target + _TYPICAL_SHIFT).argmin()) for target in (z, 0, -z)}
+    anchor, slopes, path = profile.anchor, profile.slopes, profile.held
+    chosen = {int(np.abs(profile.roots - target + _TYPICAL_SHIFT).argmin()) for target in (z, 0, -z)}
     if slopes[min(chosen)] == 0:  # The law changes fast near zero.
         chosen.add(max(chosen) // 2)
     simulated = []
@@ -151,11 +151,11 @@ def calibrate(
         truth = Estimate(ndtr(natural[:count]), np.zeros(count), [], shared=model.shared(natural))
         truth.solutions = [Solution(model, natural, np.arange(count))]
         simulated.append(
-            null_roots(parametric(model.cohorts, truth), estimator, position, slopes[k], draws, seed, workers)
+            null_roots(parametric(model.cohorts, truth), estimator, position, slopes[k], draws, seed)
         )
     if (np.isnan(simulated).mean(axis=1) > 0.95).any():
         return None
-    return Calibration(anchor, slopes, roots, path, slopes[sorted(chosen)], np.array(simulated))
+    return replace(profile, nodes=slopes[sorted(chosen)], simulated=np.array(simulated))
 
 
 def use_calibrated(
@@ -166,8 +166,9 @@ def use_calibrated(
     for solution in found.solutions:
         model, _, columns = solution
         for position, group in enumerate([columns] if model.one_correlation else columns[:, None]):
-            name = "all classes" if group.size > 1 else model.cohorts.classes[position]
-            calibration = calibrate(solution, position, estimator, level=level, draws=draws, seed=seed)
+            name = "the common correlation" if group.size > 1 else model.cohorts.classes[position]
+            calibration = calibrate(solution, position, estimator, level, draws, seed)
+            errors.calibrations.append(calibration)
             if calibration is None:
                 errors.rho_low[group] = errors.rho_high[group] = np.nan
                 continue
@@ -177,10 +178,10 @@ def use_calibrated(
                 errors.rho_high[group] = high
             else:
                 notes.append(
-                    f"Defaults in {name} vary less than independent ones would; the upper limit is the profile's."
+                    f"Defaults vary less than by chance, so the upper limit for {name} is the profile's."
                 )
             if lost := int(np.isnan(calibration.simulated).sum()):
                 notes.append(
-                    f"{lost} of {calibration.simulated.size} simulated panels gave no estimate for {name}."
+                    f"Calibrating {name}, {lost} of {calibration.simulated.size} draws gave no estimate."
                 )
     return median, notes

@@ -1,49 +1,40 @@
 """Carry the uncertainty of the estimates into a quantile of the loss."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas
 from scipy.special import ndtr
 
-from credit_lib.cohorts.methods import by_class, estimate
+from credit_lib.cohorts.methods import by_class
 from credit_lib.cohorts.models.base import loading_of
+from credit_lib.cohorts.result import Result
 from credit_lib.errors import InputError
-from credit_lib.files.cohorts import Source, read
-from credit_lib.studies.calibration import DEFAULT_DRAWS, calibrate
+from credit_lib.studies.calibration import trace_profile
 from credit_lib.vasicek import checked, rate_quantile
 
 _METHODS = ("constant", "ar1")
 _SAMPLE = 4000
 
 
-def parameter_draws(
-    data: Source,
-    method: str = "constant",
-    *,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
-    workers: int | None = None,
-) -> tuple[pandas.Series, pandas.DataFrame]:
-    """Return draws of rho and of the PDs from their confidence distribution.
+def parameter_draws(result: Result, seed: int = 0) -> tuple[pandas.Series, pandas.DataFrame]:
+    """Return draws of rho and of the PDs from the confidence distribution of a ``constant`` or ``ar1`` fit.
 
-    Rho comes from the calibrated test, so its quantiles are the calibrated limits. Given rho, the thresholds
-    are normal about their constrained maximum. For infinitely large cohorts and one class, this gives the
-    exact tolerance limits of a normal sample. A class that is not identified has NaN.
+    Rho's quantiles are the result's calibrated limits if it has them, and else the profile limits. Given
+    rho, the thresholds are normal about their constrained maximum. With calibration, for one infinitely
+    large class, this gives the exact tolerance limits of a normal sample. An unidentified class has NaN.
     """
-    if method not in _METHODS:
-        raise InputError(f"method must be {' or '.join(_METHODS)}; got {method!r}")
-    cohorts, estimator = read(data), partial(estimate, method=method)
-    found = estimator(cohorts)
+    if result.method not in _METHODS:
+        raise InputError(f"this needs a fit by {' or '.join(_METHODS)}; got {result.method!r}")
+    solutions, cohorts = result.estimate.solutions, result.data
     calibration = (
-        calibrate(found.solutions[0], 0, estimator, draws=draws, seed=seed, workers=workers)
-        if found.solutions
-        else None
+        (result.uncertainty.calibrations or [trace_profile(solutions[0], 0, 2.0)])[0] if solutions else None
     )
     if calibration is None:
-        raise InputError(f"the data give no interval for the correlation. {' '.join(found.notes)}".strip())
-    columns, rng = found.solutions[0].columns, np.random.default_rng(seed)
+        raise InputError(f"the data give no interval for the correlation. {' '.join(result.notes)}".strip())
+    if (solutions[0].model.lower == solutions[0].model.upper).any():
+        raise InputError("this needs a fit whose PDs were estimated")
+    columns, rng = solutions[0].columns, np.random.default_rng(seed)
     levels = (np.arange(_SAMPLE // 10) + 0.5) / (_SAMPLE // 10)
     slopes = np.repeat(calibration.slopes_at(levels), 10)
     others = np.arange(calibration.anchor.theta.size) != calibration.anchor.index
@@ -68,27 +59,17 @@ def _covariance_root(hessian: np.ndarray, classes: int) -> np.ndarray:
 
 
 def loss_interval(
-    data: Source,
-    exposures: Any = None,
-    *,
-    method: str = "constant",
-    lgd: float = 0.45,
-    quantile: float = 0.999,
-    level: float = 0.95,
-    draws: int = DEFAULT_DRAWS,
-    seed: int = 0,
-    workers: int | None = None,
+    result: Result, exposures: Any = None, *, lgd: float = 0.45, quantile: float = 0.999, seed: int = 0
 ) -> pandas.DataFrame:
     """Return the one-period loss ``lgd Phi((Phi^-1(pd) + sqrt(rho) Phi^-1(quantile)) / sqrt(1 - rho))``.
 
     There is a row for each class of an infinitely granular portfolio, as a fraction of its exposure, and
     with ``exposures`` (by class) a last one for the whole. The columns are the plug-in ``estimate``, and the
-    ``low``, ``median`` and ``high`` quantiles over `parameter_draws`.
+    ``low``, ``median`` and ``high`` quantiles over `parameter_draws`, at the result's level.
     """
-    cohorts, lgd = read(data), float(checked("lgd", lgd))
-    tail = (1 - checked("level", level, strict=True)) / 2
-    rho, pds = parameter_draws(cohorts, method, draws=draws, seed=seed, workers=workers)
-    found, known = estimate(cohorts, method), pds.notna().all().to_numpy()
+    cohorts, found, lgd = result.data, result.estimate, float(checked("lgd", lgd))
+    rho, pds = parameter_draws(result, seed)
+    tail, known = (1 - result.level) / 2, pds.notna().all().to_numpy()
     rhos = np.append(np.nanmax(found.rho), rho)[:, None]
     losses = lgd * rate_quantile(quantile, np.vstack([found.pd, pds])[:, known], rhos)
     frame = pandas.DataFrame(losses, columns=pds.columns[known]).reindex(columns=pds.columns)

@@ -11,6 +11,7 @@ import pandas
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import BOUNDARY, FAILED, OK, UNIDENTIFIED, Estimate
 from credit_lib.cohorts.methods import estimate
+from credit_lib.errors import TooLittleData
 from credit_lib.studies.runner import StudySeed, replicate
 
 Simulator = Callable[..., Cohorts]
@@ -76,9 +77,12 @@ def fit_panel(
     """Draw one panel, and return a row for each estimator and class."""
     cohorts, rows = simulator(seed=rng), []
     for label, estimator in estimators.items():
-        found = estimator(cohorts)
+        try:
+            found = estimator(cohorts)
+        except TooLittleData:
+            found = Estimate.empty(len(cohorts.classes))
         by_class = zip(cohorts.classes, found.pd.tolist(), found.rho.tolist(), found.status, strict=True)
-        common = {"loglik": found.loglik, **found.shared}
+        common = {"loglik": float(found.loglik), **found.shared}
         rows += [
             {"estimator": label, "class": name, "pd": pd, "rho": rho, "status": status, **common}
             for name, pd, rho, status in by_class

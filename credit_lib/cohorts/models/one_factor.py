@@ -4,10 +4,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import xlogy
 
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.models.base import MAX_SLOPE, Anchor, CountModel, best_of, loading_of, slope_of
-from credit_lib.errors import InputError
+from credit_lib.errors import TooLittleData
 from credit_lib.numerics.chain import compose
 from credit_lib.numerics.jit import Array
 from credit_lib.numerics.mixture import mixture_loglik
@@ -55,12 +56,18 @@ class Constant(_SingleFactor):
         weights = self.repeats @ self.defaults + 1
         return np.append(self.thresholds, weights @ self.rough_slopes / weights.sum())
 
+    def _independent_bound(self) -> float:
+        d, n = self.repeats @ self.defaults, self.repeats @ self.obligors
+        return self.constant + (xlogy(d, d / n) + xlogy(n - d, 1 - d / n)).sum()
+
     def solve(self) -> Maximum:
         found = self.search(self.start())
         # With cohorts of unequal size, a peak at zero can stand beside one further out.
         if (self.obligors != self.obligors[0]).any():
-            other = 0.8 if abs(found.theta[-1]) < 0.1 else 0.0
-            found = best_of(found, self.search(np.append(self.thresholds, other)))
+            if abs(found.theta[-1]) < 0.1:
+                found = best_of(found, self.search(np.append(self.thresholds, 0.8)))
+            if not found.value > self._independent_bound() + 1:
+                found = best_of(found, self.search(np.append(self.thresholds, 0.0)))
         return self._oriented(found)
 
 
@@ -95,7 +102,7 @@ class Index(CountModel):
 
     def __init__(self, cohorts: Cohorts, pd: Array | None = None, degree: int = 1) -> None:
         if len(cohorts.classes) <= degree:
-            raise InputError(
+            raise TooLittleData(
                 f"an index of degree {degree} needs at least {degree + 1} classes with defaults; "
                 f"the data have {len(cohorts.classes)}"
             )
