@@ -45,6 +45,9 @@ class DefaultModel:
     slopes: pandas.Series | None = None
 
     def __post_init__(self) -> None:
+        for name in ("log_intensity", "slopes"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, pandas.Series(getattr(self, name), dtype=float))
         if self.log_intensity is None:
             if self.regimes is None or self.regimes.matrices.shape[2] == len(self.regimes.grades):
                 raise InputError("nobody can default: give log_intensity, or regimes with a default column")

@@ -44,6 +44,7 @@ def run_em(
         ).theta
         fit = partial(_fit_state, paths=paths, levels=levels, stationary=likelihood.stationary)
         theta[-1] = minimize_scalar(lambda psi, fit=fit: fit(psi)[0], bounds=(lower[-1], upper[-1])).x
+        theta[-1] = round(theta[-1], 3)  # Else the search's last digits would steer the sampler.
         _, shift, size = fit(theta[-1])
         theta[:-2] += theta[-2] * to_beta @ shift
         theta[-2] *= size

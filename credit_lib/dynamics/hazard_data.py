@@ -92,6 +92,10 @@ def read_exposures(
         series, lagged = _lagged(series, step)
         columns += list(lagged[row_step[kept]].T)
         names += list(series.columns)
+    if taken := {"intercept", "eta", "kappa"}.intersection(names):
+        raise InputError(f"rename the covariate {min(taken)!r}: the model has a parameter of that name")
+    if not grade and not len(covariates) and "grade" in table:
+        notes.append("All grades share one intercept; pass grade='grade' to give each its own.")
     dummies = codes[kept, None] == np.flatnonzero(intercepts.isna())
     design, to_coefficients = _standardised(dummies, columns, names)
     return Exposures(

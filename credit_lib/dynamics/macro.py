@@ -92,7 +92,7 @@ def _root(covariance: Array) -> Array:
 
 def read_series(data: Table) -> pandas.DataFrame:
     """Return series in order of time, indexed by period: by a column such as ``month``, or by the index."""
-    table = read_table(data)
+    table = data.to_frame() if isinstance(data, pandas.Series) else read_table(data)
     name = next((name for name in PERIOD_NAMES if name in table.columns), None)
     table = table if name is None else table.set_index(name)
     rows, step = timeline(table.index.to_frame(index=False, name="period"), "period")

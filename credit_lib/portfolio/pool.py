@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 import pandas
 from numpy.typing import ArrayLike
+from pandas.api.types import is_numeric_dtype, is_string_dtype
 from scipy.optimize import brentq
 
 from credit_lib.cohorts.simulate import Seed
@@ -30,6 +31,12 @@ class Pool:
     def __init__(
         self, ratings: Sequence[str] | Mapping[str, int], maturity: int, sizes: ArrayLike | None = None
     ) -> None:
+        if (
+            isinstance(ratings, pandas.Series)
+            and is_numeric_dtype(ratings)
+            and is_string_dtype(ratings.index)
+        ):
+            ratings = ratings.to_dict()  # Such as value_counts() returns.
         if isinstance(ratings, Mapping):
             counts = checked("the number of assets", list(ratings.values()), 0, 1e7)
             if (counts % 1).any():

@@ -108,7 +108,7 @@ def test_macro_series_enter_with_a_lag_and_forecasts_use_no_later_value():
     by_hand = early.to_frame().assign(
         spread=lambda rows: series["credit_spread"][rows["year"] - 1].to_numpy()
     )
-    fit = fit_hazard(early, macro=series)
+    fit = fit_hazard(early, macro=series["credit_spread"])
     assert fit.loglik == pytest.approx(fit_hazard(by_hand, ["spread"], grade="grade").loglik)
     alpha, beta = fit.table.loc[["intercept B", "credit_spread"], "estimate"]
     expected = -np.expm1(-np.exp(alpha + beta * series.loc[2000, "credit_spread"]))
@@ -149,6 +149,7 @@ def test_what_is_not_identified_is_said():
         grouped(obligors=20).assign(safe=lambda rows: rows["defaults"] == 0), ["x", "safe"]
     )
     assert separated.status == separated.table.loc["safe", "status"] == "unidentified"
+    assert "share one intercept" in repr(fit_hazard(MOODYS.to_frame()))
     assert "Aaa has no defaults" in fit_hazard(MOODYS)._repr_html_()
 
 
@@ -173,6 +174,7 @@ def test_a_failed_search_returns_no_numbers(monkeypatch):
         ({"year": "spring"}, {}, "order of time"),
         ({"year": lambda rows: rows["year"] % 2}, {}, "at least 3 periods"),
         ({}, {"covariates": ["y"]}, "no column 'y'"),
+        ({"eta": lambda rows: rows["x"]}, {"covariates": ["eta"]}, "rename the covariate 'eta'"),
         ({}, {"method": "em"}, "needs a seed"),
         ({}, {"start": "one"}, "start must be"),
         ({}, {"macro": pandas.DataFrame({"m": np.sin(range(30))})}, "no row for the period before 0"),

@@ -82,6 +82,11 @@ def test_agency_measures_describe_the_pools_variance(assets, pd, rho):
     assert agency.correlation_from_measure(measure, assets) == pytest.approx(correlation, abs=1e-7)
 
 
+def test_a_column_of_ratings_and_its_counts_make_the_same_pool():
+    ratings = pandas.Series(list("BAB"))
+    assert repr(Pool(ratings, 3)) == repr(Pool(ratings.value_counts(), 3)) == "<Pool: 1 A, 2 B; 3 periods>"
+
+
 def test_matching_a_pd():
     pool = Pool({"B": 10}, 8)
     constant = match_pd(pool, DefaultModel(MODEL.log_intensity), 0.3, 2, seed=0)
@@ -92,7 +97,7 @@ def test_matching_a_pd():
 
 
 def test_a_grade_that_cannot_default_is_noted():
-    model = DefaultModel(pandas.Series({"A": -np.inf, "B": -2.0}), Frailty(0.5, 0.1))
+    model = DefaultModel({"A": -np.inf, "B": -2.0}, Frailty(0.5, 0.1))
     mixed, risky = (
         simulate_pool(Pool(held, 3), model, 2000, seed=0) for held in ({"A": 2, "B": 2}, {"B": 2})
     )
