@@ -80,14 +80,14 @@ class Panel:
         return replace(self, macro=self.macro.iloc[:end], counts=self.counts[:end], lgd=lgd)
 
     def __repr__(self) -> str:
-        parts = [f"{len(self.periods)} periods, {self.periods[0]} to {self.periods[-1]}"]
+        lines = [f"Panel of {len(self.periods)} periods, {self.periods[0]} to {self.periods[-1]}"]
         if self.macro.size:
-            parts.append(f"series {', '.join(self.macro.columns)}")
+            lines.append(f"Series: {', '.join(self.macro.columns)}")
         if self.grades:
-            parts.append(f"{self.counts[..., -1].sum():,.0f} defaults from {', '.join(self.grades)}")
+            lines.append(f"Grades: {', '.join(self.grades)}, with {self.counts[..., -1].sum():,.0f} defaults")
         if len(self.lgd):
-            parts.append(f"{len(self.lgd):,} LGDs")
-        return "\n".join([f"<Panel: {'; '.join(parts)}>", *self.notes])
+            lines.append(f"LGDs: {len(self.lgd):,}")
+        return "\n".join([*lines, *self.notes])
 
 
 def by_grade(values: Any, periods: pandas.Index, grades: Any, outcomes: Any) -> pandas.DataFrame:
