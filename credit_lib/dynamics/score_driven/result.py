@@ -63,7 +63,10 @@ class Fit:
 
     @property
     def model(self) -> Model:
-        """The estimates as a `Model`. A failed fit has none, and raises `InputError`."""
+        """The estimates as a `Model`. A failed fit has none, and raises `InputError`.
+
+        An unidentified parameter has one of the values that fit equally well.
+        """
         if self.status == FAILED:
             raise InputError(f"the fit failed, so it has no estimates. {self.notes[-1]}")
         return self._likelihood.specification.model(self._theta)
