@@ -43,6 +43,5 @@ if __name__ == "__main__":
     print(pandas.DataFrame(rows).T.rename_axis("Loading, grade").to_markdown())
     if panels:
         above, below, width = np.array([row for row in whole if np.isfinite(row[2])]).T
-        print(
-            f"\n{above.size} whole intervals: truth above {above.mean():.1%}, below {below.mean():.1%}; median width {np.median(width):.2f} times the profile's"
-        )
+        print(f"\n{above.size} whole intervals: truth above {above.mean():.1%}, below {below.mean():.1%}")
+        print(f"Their median width is {np.median(width):.2f} times the profile interval's")

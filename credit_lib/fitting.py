@@ -1,18 +1,20 @@
 """From a user's data to a `Result`."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from credit_lib.checks import checked, whole
 from credit_lib.cohorts import inference
+from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import BOUNDARY, OK, Estimate
 from credit_lib.cohorts.methods import estimate, known_pds
 from credit_lib.cohorts.result import Result, class_table
 from credit_lib.errors import InputError
 from credit_lib.files.cohorts import READ_OPTIONS, Source, read
-from credit_lib.vasicek import checked
 
 INTERVALS = ("profile", "calibrated", "wald", "none")
 
@@ -62,13 +64,13 @@ def fit(
     if interval not in (None, *INTERVALS):
         raise InputError(f"interval must be one of {', '.join(INTERVALS)}; got {interval!r}")
     level = float(checked("level", level, strict=True))
-    checked("seed", seed, 0, np.inf)
+    seed, draws = whole("seed", seed, 0), whole("draws", draws)
     cohorts = read(data, **{name: options.pop(name) for name in READ_OPTIONS if name in options})
     method = method or ("moments" if cohorts.obligors is None else "constant")
     # By name, since a calibration refits only some of the classes.
     known = known_pds(cohorts, pd)
     pd = None if known is None else dict(zip(cohorts.classes, known, strict=True))
-    estimator = partial(estimate, method=method, pd=pd, **options)
+    estimator: Callable[[Cohorts], Estimate] = partial(estimate, method=method, pd=pd, **options)
     found, z = estimator(cohorts), float(ndtri((1 + level) / 2))
     has_likelihood = bool(found.solutions) or not np.isfinite(found.rho).any()
     interval = interval or ("profile" if has_likelihood else "wald")
@@ -77,9 +79,16 @@ def fit(
         errors = inference.from_likelihood(found, z, profile=needs_profile)
     elif needs_profile:
         raise InputError(f"method {method!r} has no likelihood, so no {interval} interval; use 'wald'")
+    elif interval == "none":
+        errors = inference.Uncertainty.unknown(found.rho.size)
     else:
         errors = inference.from_jackknife(found, cohorts, estimator, z)
-    notes, columns = [], {}
+    notes: list[str] = []
+    columns = {}
+    if interval == "wald" and np.isfinite(errors.rho_high).any():
+        notes.append(
+            "In a short history a Wald interval often lies too low. Prefer a likelihood's own interval."
+        )
     if interval == "calibrated":
         from credit_lib.studies.calibration import use_calibrated
 

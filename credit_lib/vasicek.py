@@ -11,24 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, ndtr, ndtri
 
+from credit_lib.checks import checked
 from credit_lib.errors import InputError
 from credit_lib.numerics.bivariate import correlation_for_covariance, indicator_covariance
 from credit_lib.numerics.jit import Array
 from credit_lib.numerics.mixture import mixture_loglik
 from credit_lib.numerics.probit import log_binomial_coefficients
-
-
-def checked(name: str, value: ArrayLike, low: float = 0, high: float = 1, *, strict: bool = False) -> Array:
-    """Return ``value`` as floats, or raise `InputError` if any lies outside the range."""
-    try:
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number; got {value!r}") from None
-    inside = (array > low) & (array < high) if strict else (array >= low) & (array <= high)
-    if not inside.all():
-        between = "strictly between" if strict else "between"
-        raise InputError(f"{name} must lie {between} {low:g} and {high:g}; got {array[~inside].flat[0]:g}")
-    return array
 
 
 def rho_from_loading(loading: ArrayLike) -> Any:

@@ -5,7 +5,7 @@ from inspect import cleandoc
 from credit_lib.book.display import say
 from credit_lib.book.settings import QUICK_NOTICE
 from credit_lib.book.style import use_style
-from credit_lib.errors import InputError
+from credit_lib.checks import whole
 
 
 class Chapter:
@@ -21,9 +21,7 @@ class Chapter:
         """Return the sample size that the reader gave, or else the default for this kind of run."""
         if given is None:
             return quick if self.quick else full
-        if isinstance(given, bool) or not isinstance(given, int) or given < 2:
-            raise InputError(f"a sample size must be a whole number of at least 2; got {given!r}")
-        return given
+        return whole("a sample size", given, 2)
 
     def finding(self, text: str) -> None:
         """Display one of the chapter's main results, which the landing page then repeats."""

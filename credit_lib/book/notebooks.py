@@ -72,7 +72,8 @@ def execute(path: Path, parameters: Mapping[str, Any], without: str = "") -> Not
         if error.ename == "KeyboardInterrupt":
             raise KeyboardInterrupt from None
         first_line = error.source.strip().splitlines()[0]
-        where = f"chapter {path.stem}, cell {error.cell_index + 1} ({first_line})"
+        number = 1 + next((k for k, cell in enumerate(load(path).cells) if cell.source == error.source), 0)
+        where = f"chapter {path.stem}, cell {number} ({first_line})"
         if error.ename == "InputError":
             raise InputError(f"{error.evalue} [{where}]") from None
         raise ChapterError(f"{where} failed: {error.ename}: {error.evalue}") from None

@@ -5,9 +5,9 @@ import ast
 from pathlib import Path
 from typing import Any
 
+from credit_lib.checks import checked, whole
 from credit_lib.cli.shared import add_reading_options, check_output, reading_options
 from credit_lib.errors import require_extra
-from credit_lib.vasicek import checked
 
 
 def add_commands(commands: Any) -> None:
@@ -55,7 +55,7 @@ def _report(options: argparse.Namespace) -> None:
 
     check_output(options.output, options.file, (".html", ".htm"))
     checked("--lgd", options.lgd)
-    checked("--seed", options.seed, 0, float("inf"))
+    whole("--seed", options.seed, 0)
     report(options.file, options.output, seed=options.seed, lgd=options.lgd, options=reading_options(options))
     print(f"The report is at {options.output}")
 

@@ -19,7 +19,7 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{name.replace('_', '-')}", metavar="X", help=description.replace("%", "%%"))
 
 
-def reading_options(options: argparse.Namespace) -> dict[str, str]:
+def reading_options(options: argparse.Namespace) -> dict[str, Any]:
     """Return the reader's options that were given."""
     return {name: getattr(options, name) for name in READ_OPTIONS if getattr(options, name) is not None}
 

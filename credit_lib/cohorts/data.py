@@ -116,7 +116,10 @@ class Cohorts:
     def to_frame(self) -> pandas.DataFrame:
         """Return the observed cells in the long layout that `credit_lib.fit` reads."""
         rows, columns = np.nonzero(~np.isnan(self.rates))
-        frame = {self.frequency: [self.periods[t] for t in rows], "grade": [self.classes[g] for g in columns]}
+        frame = {
+            self.frequency: [self.periods[t] for t in rows.tolist()],
+            "grade": [self.classes[g] for g in columns.tolist()],
+        }
         if self.obligors is None:
             return pandas.DataFrame(frame).assign(rate=self.rates[rows, columns])
         defaults, obligors = (values[rows, columns].astype(np.int64) for values in self.counts())

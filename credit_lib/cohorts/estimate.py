@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas
 
+from credit_lib.cohorts.data import Cohorts
 from credit_lib.numerics.jit import Array
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class Estimate:
     settings
         Choices that shaped the estimate, such as a floor.
     details
-        The method's own result, if it has more to tell.
+        Computes the method's own result, if it has more to tell.
     """
 
     pd: Array
@@ -50,7 +51,7 @@ class Estimate:
     solutions: list[Solution] = field(default_factory=list)
     factor: Callable[[], pandas.DataFrame] | None = None
     settings: dict[str, Any] = field(default_factory=dict)
-    details: Any = None
+    details: Callable[[], Any] | None = None
 
     @classmethod
     def empty(cls, classes: int) -> "Estimate":
@@ -65,3 +66,15 @@ class Estimate:
         for model, theta, columns in self.solutions:
             matrix[np.ix_(columns, columns)] = model.asset_correlations(theta)
         return matrix
+
+    def factor_path(self, cohorts: Cohorts) -> pandas.DataFrame | None:
+        """Return `Result.factor` for the panel that was fitted."""
+        if self.factor is not None:
+            return self.factor()
+        index, frames = cohorts.wide().index, []
+        for model, theta, columns in self.solutions:
+            for name, path in model.factors(theta).items():
+                own = columns.size == 1 and len(self.solutions) > 1
+                label = model.cohorts.classes[0] if own else name
+                frames.append(pandas.DataFrame(path, index, ["mean", "sd"]).assign(factor=label))
+        return pandas.concat(frames) if frames else None

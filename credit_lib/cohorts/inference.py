@@ -65,7 +65,7 @@ def from_likelihood(estimate: Estimate, z: float, *, profile: bool) -> Uncertain
         out.rho_se[columns] = np.where(rho > 0, 2 * np.sqrt(rho) * loading_se, np.nan)
         anchors = model.shared_anchors(theta) if profile else {}
         for (name, value), se in zip(model.shared(theta).items(), shared_se, strict=True):
-            wald = (value - z * se, value + z * se)
+            wald = np.clip([value - z * se, value + z * se], -model.shared_limit, model.shared_limit)
             out.shared[name] = (se, *(profile_interval(anchors[name], z) if name in anchors else wald))
         if profile:
             out.rho_low[columns], out.rho_high[columns] = _class_intervals(solution, z).T

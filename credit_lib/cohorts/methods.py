@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas
 
+from credit_lib.checks import checked
 from credit_lib.cohorts import moments
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import Estimate
@@ -20,7 +21,6 @@ from credit_lib.cohorts.models.two_factor import TwoFactor, asymptotic_estimate
 from credit_lib.cohorts.panel import panel_estimate
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas
 from scipy.special import ndtri
 
+from credit_lib.checks import whole
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import BOUNDARY, OK, Estimate
 from credit_lib.cohorts.identification import obstacle_notes, obstacles
@@ -75,8 +76,7 @@ def adjusted_estimate(cohorts: Cohorts, pd: Array | None, lags: int = 2) -> Esti
     Here ``g(rho)`` is the joint PD and c the autocovariances of the pair rates, up to ``lags``. The term is
     the second-order bias of inverting g at a mean of T terms. Source: Frei and Wunsch (2018).
     """
-    if not isinstance(lags, int | np.integer) or lags < 0:
-        raise InputError(f"lags must be a whole number of at least 0; got {lags!r}")
+    lags = whole("lags", lags, 0)
     estimate, rows = match_moments(distinct_pairs, cohorts, pd), steps(cohorts.periods)
     sizes = (
         np.full_like(cohorts.rates, np.inf) if cohorts.obligors is None else np.maximum(cohorts.obligors, 1)
@@ -93,7 +93,7 @@ def adjusted_estimate(cohorts: Cohorts, pd: Array | None, lags: int = 2) -> Esti
             rho + (square / (1 + rho) ** 2 + rho / (1 - rho * rho)) * variance / (2 * slope**2), 1
         )
         estimate.status[g] = OK if estimate.rho[g] < 1 else BOUNDARY
-    estimate.settings["lags"] = int(lags)
+    estimate.settings["lags"] = lags
     return estimate
 
 
@@ -113,5 +113,7 @@ def between_classes(cohorts: Cohorts, kind: str = "covariance") -> pandas.DataFr
         rates = cohorts.rates[:, pair][~np.isnan(cohorts.rates[:, pair]).any(axis=1)]
         if len(rates) > 1 and np.isfinite(thresholds := ndtri(rates.mean(axis=0))).all():
             covariance = np.cov(rates.T, ddof=int(kind == "covariance"))[0, 1]
-            matrix[pair] = matrix[pair[::-1]] = correlation_for_covariance(*thresholds, covariance)
+            matrix[pair] = matrix[pair[::-1]] = correlation_for_covariance(
+                thresholds[0], thresholds[1], covariance
+            )
     return pandas.DataFrame(matrix, list(cohorts.classes), list(cohorts.classes))

@@ -1,6 +1,7 @@
 """The probit panel regression of Kupiec (2009): ``Phi^-1(rate) = a_class + b_period + error``."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,12 @@ import pandas
 from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import BOUNDARY, OK, Estimate
 from credit_lib.cohorts.identification import mean_rates, obstacle_notes, obstacles
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
 
 DEFAULT_FLOOR = 1e-4
 _POWER_OF_SD = {"sd": 1, "variance": 2, "equal": 0}
@@ -23,6 +24,14 @@ def floored_probits(rates: Array, floor: float) -> Array:
     """Return ``Phi^-1(rate)``, with ``floor`` for a rate of exactly 0 and ``1 - floor`` for exactly 1."""
     floor = float(checked("floor (a fraction: 0.0001 is one basis point)", floor, 0, 0.5, strict=True))
     return ndtri(np.where(rates == 0, floor, np.where(rates == 1, 1 - floor, rates)))
+
+
+def _floored_cells(cohorts: Cohorts) -> int:
+    return int(((cohorts.rates == 0) | (cohorts.rates == 1)).sum())
+
+
+def _floor_note(floor: float, touched: int, cells: int) -> str:
+    return f"A floor of {floor:g} ({1e4 * floor:g}bp) replaced rates of 0 or 1 in {touched} of {cells} cells."
 
 
 class Effects(NamedTuple):
@@ -113,15 +122,10 @@ class PanelFit:
     weights: str
     degrees_of_freedom: int
 
-    @property
-    def floor_note(self) -> str:
-        """The floor and its reach, in words."""
-        cells = f"{self.floored_cells} of {self.probits.count().sum()} cells"
-        return f"A floor of {self.floor:g} ({1e4 * self.floor:g}bp) replaced rates of 0 or 1 in {cells}."
-
     def __repr__(self) -> str:
+        note = _floor_note(self.floor, self.floored_cells, self.probits.count().sum())
         heading = f"Probit panel regression, weights {self.weights}: rho = {self.rho:.4f}"
-        return "\n".join([heading, self.table.to_string(float_format="{:.4f}".format), self.floor_note])
+        return "\n".join([heading, self.table.to_string(float_format="{:.4f}".format), note])
 
 
 def usable_panel(cohorts: Cohorts) -> Cohorts:
@@ -130,6 +134,8 @@ def usable_panel(cohorts: Cohorts) -> Cohorts:
     if not kept.classes:
         raise InputError("no class has defaults and survivors in at least two periods")
     seen = ~np.isnan(kept.rates)
+    if seen.all():
+        return kept
     groups, labels = connected_components(seen.T @ seen)
     if groups > 1:
         one, other = kept.classes[0], kept.classes[np.argmax(labels != labels[0])]
@@ -161,7 +167,7 @@ def panel_regression(cohorts: Cohorts, floor: float = DEFAULT_FLOOR, weights: st
     probits, fitted_rates = (
         pandas.DataFrame(values, rates.index, rates.columns) for values in (y, ndtr(fitted))
     )
-    touched = int(np.isin(cohorts.rates, (0, 1)).sum())
+    touched = _floored_cells(cohorts)
     return PanelFit(
         table, float(found.rho[0]), factor, probits, fitted_rates, floor, touched, weights, freedom
     )
@@ -181,13 +187,14 @@ def panel_estimate(
         floored_probits(cohorts.rates, floor)
         estimate.notes.append(f"The floor of {floor:g} touched no cell, as nothing was fitted.")
         return estimate
-    estimate.details = regression = panel_regression(cohorts, floor, weights)
-    for g, fitted_pd in zip(cohorts.positions(regression.table.index), regression.table["pd"], strict=True):
-        estimate.pd[g], estimate.rho[g] = fitted_pd, regression.rho
-        estimate.status[g] = OK if regression.rho > 0 else BOUNDARY
-    estimate.settings["floored_cells"] = regression.floored_cells
-    estimate.notes.append(
-        regression.floor_note + " The estimates depend on it." * bool(regression.floored_cells)
-    )
-    estimate.factor = lambda: regression.factor.to_frame("mean").assign(sd=np.nan, factor="common")
+    kept = usable_panel(cohorts)
+    effects = two_stage_effects(floored_probits(kept.rates, floor), np.ones((1, len(kept.rates))), weights)
+    for g, fitted_pd in zip(cohorts.positions(kept.classes), effects.pd[0], strict=True):
+        estimate.pd[g], estimate.rho[g] = fitted_pd, effects.rho[0]
+        estimate.status[g] = OK if effects.rho[0] > 0 else BOUNDARY
+    touched = estimate.settings["floored_cells"] = _floored_cells(kept)
+    note = _floor_note(floor, touched, int(np.isfinite(kept.rates).sum()))
+    estimate.notes.append(note + " The estimates depend on it." * bool(touched))
+    estimate.details = regression = partial(panel_regression, kept, floor, weights)
+    estimate.factor = lambda: regression().factor.to_frame("mean").assign(sd=np.nan, factor="common")
     return estimate

@@ -1,16 +1,11 @@
 """The picture of a fitted model."""
 
-from typing import TYPE_CHECKING
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-
-if TYPE_CHECKING:
-    from credit_lib.cohorts.result import Result
 
 
 def literal(text: object) -> str:
@@ -28,9 +23,8 @@ def time_axis(axes: Axes, periods: pandas.Index) -> np.ndarray:
     return periods.to_numpy()
 
 
-def plot_result(result: "Result") -> Figure:
+def plot_result(table: pandas.DataFrame, factor: pandas.DataFrame | None, level: float | None) -> Figure:
     """Draw the correlations by class and, where the model has one, the factor by period."""
-    table, factor = result.table, result.factor
     height = min(max(3.2, 0.25 * len(table) + 1), 40)
     figure, grid = plt.subplots(
         1, 1 if factor is None else 2, figsize=(8, height), squeeze=False, layout="constrained"
@@ -49,10 +43,7 @@ def plot_result(result: "Result") -> Figure:
         )
     left.set_yticks(rows, [literal(name) for name in table.index])
     left.set(xlim=(0, None), ylim=(len(table) - 0.5, -0.5))
-    left.set_xlabel(
-        "Asset correlation"
-        + (f", with {100 * result.level:g}% interval" if result.interval != "none" else "")
-    )
+    left.set_xlabel("Asset correlation" + (f", with {100 * level:g}% interval" if level else ""))
     if factor is not None:
         right, paths = grid[0, 1], factor.groupby("factor", sort=False)
         for name, path in paths:

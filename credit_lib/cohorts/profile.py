@@ -32,7 +32,7 @@ def _crossing(anchor: Anchor, top: Maximum, z: float, limit: float) -> float:
     inside = float(top.theta[anchor.index])
     side, outside, latest = math.copysign(1, limit - inside), math.nan, top
     tangent = _tangent(anchor, top)
-    curvature = -tangent @ top.hessian @ tangent
+    curvature = float(-tangent @ top.hessian @ tangent)
     slope = inside + side * min(z / math.sqrt(max(curvature, 1e-12)), 0.3 + abs(inside))
     for _ in range(60):
         slope = limit if side * (slope - limit) > 0 else slope

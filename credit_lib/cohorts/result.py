@@ -1,8 +1,6 @@
 """What `credit_lib.fit` returns."""
 
-import html
 import math
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,13 +14,14 @@ from credit_lib.cohorts.estimate import Estimate
 from credit_lib.cohorts.inference import Uncertainty
 from credit_lib.numerics.bivariate import indicator_covariance
 from credit_lib.numerics.jit import Array
+from credit_lib.printing import Report
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Report):
     """A fitted model.
 
     Attributes
@@ -66,10 +65,10 @@ class Result:
         }
         return pandas.DataFrame.from_dict(rows, orient="index", columns=["estimate", "se", "low", "high"])
 
-    @property
+    @cached_property
     def details(self) -> Any:
         """The method's own result, such as the regression behind ``panel``; else None."""
-        return self.estimate.details
+        return self.estimate.details() if self.estimate.details else None
 
     @cached_property
     def factor(self) -> pandas.DataFrame | None:
@@ -77,21 +76,13 @@ class Result:
 
         Column ``factor`` is ``common``, or the class's name where each class has its own.
         """
-        if self.estimate.factor is not None:
-            return self.estimate.factor()
-        index, frames = self.data.wide().index, []
-        for model, theta, columns in self.estimate.solutions:
-            for name, path in model.factors(theta).items():
-                own = columns.size == 1 and len(self.estimate.solutions) > 1
-                label = model.cohorts.classes[0] if own else name
-                frames.append(pandas.DataFrame(path, index, ["mean", "sd"]).assign(factor=label))
-        return pandas.concat(frames) if frames else None
+        return self.estimate.factor_path(self.data)
 
     def plot(self) -> "Figure":
         """Draw each class's correlation with its interval, and the factor's path."""
         from credit_lib.cohorts.plot import plot_result
 
-        return plot_result(self)
+        return plot_result(self.table, self.factor, None if self.interval == "none" else self.level)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``credit-lib fit --json`` prints. What does not exist is None."""
@@ -119,25 +110,11 @@ class Result:
             parts.append(f"log-likelihood {self.loglik:.2f}")
         return "; ".join(parts)
 
-    def _shown(self) -> list[pandas.DataFrame]:
+    def _parts(self) -> tuple[str, list[pandas.DataFrame]]:
         rhos = [name for name in self.table if name.startswith("rho")]
         table = self.table[["pd", *rhos, "loading", "default_correlation", "status"]].rename_axis(None)
         frames = [table.assign(pd=table["pd"].map(_small_number)), self.parameters]
-        return [frame for frame in frames if len(frame)]
-
-    def __repr__(self) -> str:
-        tables = [frame.to_string(float_format="{:.4f}".format, na_rep="-") for frame in self._shown()]
-        return "\n\n".join([self._heading(), *tables, "\n".join(self.notes)]).rstrip()
-
-    def _repr_html_(self) -> str:
-        tables = [
-            frame.to_html(float_format="{:.4f}".format, na_rep="–", border=0) for frame in self._shown()
-        ]
-        notes = f"<p><small>{html.escape(' '.join(self.notes))}</small></p>" if self.notes else ""
-        body = f"<p>{html.escape(self._heading())}</p>{''.join(tables)}{notes}"
-        # Class names are users' text. The two CSS classes and the span keep MathJax away from them.
-        body = re.sub(r"\n\s*", "", body).replace("$", "<span>$</span>")
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+        return self._heading(), [frame for frame in frames if len(frame)]
 
 
 def _plain(value: Any) -> Any:

@@ -7,11 +7,12 @@ import numpy as np
 import pandas
 from scipy.special import ndtr, stdtrit
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import OK, UNIDENTIFIED
 from credit_lib.cohorts.panel import DEFAULT_FLOOR, floored_probits
 from credit_lib.errors import InputError
-from credit_lib.vasicek import checked, conditional_pd
+from credit_lib.vasicek import conditional_pd
 
 
 def window_bias(pd: float, rho: float, factor: pandas.Series, periods: int) -> pandas.Series:

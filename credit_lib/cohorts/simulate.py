@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
 
 Seed = int | Sequence[int] | np.random.Generator | np.random.SeedSequence
 
@@ -34,6 +34,19 @@ def factor_weights(rho: Array, rho_between: ArrayLike | None) -> Array:
         raise InputError("no factors have these correlations: the matrix is not positive semidefinite")
     # The symmetric root, since eigenvectors' signs differ between machines.
     return directions * np.sqrt(np.where(variances > 1e-12, variances, 0)) @ directions.T
+
+
+def conditional_pds(pd: Array, rho: Array, weights: Array, shocks: Array, autocorrelation: float) -> Array:
+    """Return the PDs by period and class. The last two axes of ``shocks`` are periods and factors.
+
+    The first period's shocks are its factors, and later ones drive an AR(1) with variance one.
+    """
+    factors = shocks.copy()
+    if autocorrelation:
+        innovation = np.sqrt(1 - checked("autocorrelation", autocorrelation, -1) ** 2)
+        for t in range(1, shocks.shape[-2]):
+            factors[..., t, :] = autocorrelation * factors[..., t - 1, :] + innovation * shocks[..., t, :]
+    return ndtr((ndtri(pd) - factors @ weights.T) / np.sqrt(np.maximum(1 - rho, 1e-300)))
 
 
 def simulate(
@@ -78,11 +91,11 @@ def simulate(
         raise
     except ValueError:
         raise InputError("pd, rho, obligors and classes must have one value, or one for each class") from None
+    if isinstance(seed, int):
+        checked("seed", seed, 0, np.inf)
+    if classes is not None and len(set(map(str, classes))) != pds.size:
+        raise InputError(f"classes must be {pds.size} different names")
     rng, weights = np.random.default_rng(seed), factor_weights(rhos, rho_between)
-    factors = rng.standard_normal((len(labels), weights.shape[1]))
-    if autocorrelation:
-        innovation = np.sqrt(1 - checked("autocorrelation", autocorrelation, -1) ** 2)
-        for t in range(1, len(labels)):
-            factors[t] = autocorrelation * factors[t - 1] + innovation * factors[t]
-    rates = ndtr((ndtri(pds) - factors @ weights.T) / np.sqrt(np.maximum(1 - rhos, 1e-300)))
+    shocks = rng.standard_normal((len(labels), weights.shape[1]))
+    rates = conditional_pds(pds, rhos, weights, shocks, autocorrelation)
     return Cohorts.from_counts(rng.binomial(sizes.astype(np.int64), rates), sizes, classes, labels)

@@ -13,16 +13,16 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike
 
+from credit_lib.checks import checked, whole
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.simulate import Seed
 from credit_lib.cohorts.timeline import steps
 from credit_lib.dynamics.frailty import Frailty
 from credit_lib.dynamics.macro import Autoregression
-from credit_lib.dynamics.pd_paths import PdPaths, whole
+from credit_lib.dynamics.pd_paths import PdPaths
 from credit_lib.dynamics.regimes import Regimes
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array, helper, kernel
-from credit_lib.vasicek import checked
 
 SOURCES = ("modelled", "unmodelled", "both")
 _BLOCK = 2048  # Paths drawn at once, which bounds the memory.

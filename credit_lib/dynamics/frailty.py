@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.simulate import Seed
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
 
 
 def shock_variance(kappa: float) -> float:

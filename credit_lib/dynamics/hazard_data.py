@@ -78,7 +78,7 @@ def read_exposures(
     )
     if intercepts.notna().all():
         raise InputError("no grade has both a default and a survivor")
-    notes = panels.gap_notes(step) + [
+    notes = [*table.attrs.get("notes", ()), *panels.gap_notes(step)] + [
         f"{name} has no {'defaults' if value < 0 else 'survivors'}, so its PD is {int(value > 0)}."
         for name, value in intercepts.dropna().items()
     ]
@@ -89,6 +89,7 @@ def read_exposures(
     columns = [panels.numbers(table, name)[kept] for name in names]
     series = None if macro is None else read_series(macro)
     if series is not None:
+        notes += series.attrs.get("notes", ())
         series, lagged = _lagged(series, step)
         columns += list(lagged[row_step[kept]].T)
         names += list(series.columns)

@@ -18,6 +18,7 @@ from credit_lib.errors import InputError
 from credit_lib.numerics.chain import jacobian
 from credit_lib.numerics.jit import Array
 from credit_lib.numerics.newton import Maximum
+from credit_lib.printing import Report
 
 # An Ornstein-Uhlenbeck process has an autocorrelation strictly between 0 and 1.
 MIN_PSI, MAX_PSI = math.atanh(0.001), math.atanh(0.9999)
@@ -28,7 +29,7 @@ _Row = tuple[float, float, float, float, str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class HazardFit(panels.Report):
+class HazardFit(Report):
     """A fitted hazard model.
 
     Attributes

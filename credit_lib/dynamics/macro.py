@@ -8,10 +8,11 @@ import pandas
 from scipy.linalg import solve_discrete_lyapunov
 
 from credit_lib.cohorts.simulate import Seed
-from credit_lib.dynamics.panels import PERIOD_NAMES, Report, Table, numbers, timeline
+from credit_lib.dynamics.panels import PERIOD_NAMES, Table, numbers, timeline
 from credit_lib.errors import InputError
 from credit_lib.files.tables import read_table
 from credit_lib.numerics.jit import Array
+from credit_lib.printing import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,4 +152,5 @@ def fit_autoregression(data: Table, lags: str | Mapping[str, Sequence[str]] = "a
         pandas.DataFrame(covariance, names, names),
         values.iloc[-1].rename(table.index[-1]),
         errors,
+        tuple(table.attrs.get("notes", ())),
     )

@@ -1,8 +1,6 @@
 """What the frailty and regime models share in reading a long table and in printing a fit."""
 
-import html
 from os import PathLike
-from typing import Any
 
 import numpy as np
 import pandas
@@ -75,26 +73,3 @@ def gap_notes(step: pandas.Series) -> list[str]:
     """Say how many periods have no rows."""
     missing = step.iloc[-1] + 1 - len(step)
     return [f"Periods without rows, which count as time passing: {missing}."] if missing else []
-
-
-class Report:
-    """Prints a heading, some tables and notes, in a terminal and in a notebook."""
-
-    notes: tuple[str, ...]
-
-    def _parts(self) -> tuple[str, list[pandas.DataFrame]]:
-        raise NotImplementedError
-
-    def _formatted(self, to: str, **options: Any) -> list[str]:
-        return [
-            getattr(frame, to)(float_format="{:z.4f}".format, na_rep="-", **options)
-            for frame in self._parts()[1]
-        ]
-
-    def __repr__(self) -> str:
-        return "\n\n".join([self._parts()[0], *self._formatted("to_string"), "\n".join(self.notes)]).rstrip()
-
-    def _repr_html_(self) -> str:
-        heading, notes = (html.escape(text) for text in (self._parts()[0], " ".join(self.notes)))
-        body = f"<p>{heading}</p>{''.join(self._formatted('to_html', border=0))}<p><small>{notes}</small></p>"
-        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

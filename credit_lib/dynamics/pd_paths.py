@@ -12,13 +12,6 @@ from credit_lib.numerics.jit import Array
 _BATCHES = 50
 
 
-def whole(name: str, value: Any) -> int:
-    """Return ``value`` as an int, or raise `InputError` unless it is a whole number of at least 1."""
-    if not isinstance(value, int | float | np.integer | np.floating) or not value >= 1 or value % 1 != 0:
-        raise InputError(f"{name} must be a whole number of at least 1; got {value!r}")
-    return int(value)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class PdPaths:
     """``values[path, h, g]``: the PD within ``horizons[h]`` periods from ``grades[g]``, given the factors."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.simulate import Seed
-from credit_lib.dynamics.panels import Report
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
+from credit_lib.printing import Report
 
 DEFAULT = "D"
 STATE_NAMES = {1: ("average",), 2: ("good", "bad"), 3: ("good", "moderate", "bad")}

@@ -61,7 +61,7 @@ def read_moves(data: panels.Data, grades: Sequence[str] | None, period: str | No
     counts = np.zeros((step.iloc[-1] + 1, size, size + 2))
     rows, to = (np.array([columns[str(name)] for name in given]) for given in (left_names, names))
     np.add.at(counts, (row_step, rows[left], to[reached]), amounts)
-    notes = panels.gap_notes(step)
+    notes = [*table.attrs.get("notes", ()), *panels.gap_notes(step)]
     if withdrawn := int(counts[..., -1].sum()):
         notes.append(f"Withdrawn ratings, set aside as censored: {withdrawn:,}.")
     return Moves(counts[..., : size + any(exits.values())].copy(), order, step, tuple(notes))

@@ -8,19 +8,20 @@ import numpy as np
 import pandas
 from scipy.special import gammaln
 
+from credit_lib.checks import whole
 from credit_lib.cohorts.estimate import BOUNDARY, FAILED, OK, UNIDENTIFIED
 from credit_lib.cohorts.simulate import Seed
 from credit_lib.dynamics import panels
 from credit_lib.dynamics.default_model import DefaultModel
-from credit_lib.dynamics.pd_paths import whole
 from credit_lib.dynamics.regimes import STATE_NAMES, Regimes
 from credit_lib.dynamics.regimes_data import Moves, read_moves
 from credit_lib.dynamics.regimes_search import search
 from credit_lib.errors import InputError
+from credit_lib.printing import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegimeFit(panels.Report):
+class RegimeFit(Report):
     """Fitted rating regimes.
 
     Attributes

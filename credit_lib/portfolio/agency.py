@@ -11,11 +11,11 @@ import pandas
 from numpy.typing import ArrayLike
 
 from credit_lib import vasicek
+from credit_lib.checks import checked, whole
 from credit_lib.cohorts.simulate import Seed
-from credit_lib.dynamics.pd_paths import PdPaths, whole
+from credit_lib.dynamics.pd_paths import PdPaths
 from credit_lib.errors import InputError
 from credit_lib.portfolio.pool import scenario_default_rate
-from credit_lib.vasicek import checked
 
 
 def diversity_score(default_correlation: ArrayLike, assets: ArrayLike) -> Any:

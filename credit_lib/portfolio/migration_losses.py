@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas
 
+from credit_lib.checks import checked
 from credit_lib.dynamics.score_driven.model import Model, Start, in_order
 from credit_lib.dynamics.score_driven.paths import Sampler
 from credit_lib.dynamics.score_driven.reading import Table
-from credit_lib.dynamics.score_driven.simulation import Shock, collect, forecast, whole
+from credit_lib.dynamics.score_driven.simulation import Shock, collect, forecast, whole_numbers
 from credit_lib.errors import InputError
 from credit_lib.files.tables import read_table
 from credit_lib.numerics.jit import Array
 from credit_lib.portfolio.risk import risk_table
-from credit_lib.vasicek import checked
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +54,7 @@ def _books(portfolio: Mapping[str, float] | Table, grades: tuple[str, ...]) -> t
         )
     names, ones = [str(grade) for grade in table["grade"]], np.ones(len(table))
     in_order(dict.fromkeys(names, 0.0), grades, "grade")
-    firms = whole("numbers of firms", table.get("firms", ones))
+    firms = whole_numbers("numbers of firms", table.get("firms", ones))
     sizes = checked("exposure", table.get("exposure", ones), 0, 1e300)
     if not firms @ sizes > 0:
         raise InputError("the portfolio has no exposure")
@@ -102,7 +102,7 @@ def simulate_losses(
     workers
         Threads. The draws do not depend on their number.
     """
-    steps = np.unique(whole("horizons", horizons, 1))
+    steps = np.unique(whole_numbers("horizons", horizons, 1))
     if steps.size == 0:
         raise InputError("give at least one horizon")
     if lgd is None and not model.has_lgd:

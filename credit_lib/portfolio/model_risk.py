@@ -7,8 +7,9 @@ import numpy as np
 import pandas
 from scipy.special import ndtr, ndtri
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.panel import PanelFit
-from credit_lib.vasicek import basel_capital, checked, rate_quantile
+from credit_lib.vasicek import basel_capital, rate_quantile
 
 
 def model_risk_capital(fit: PanelFit, lgd: float = 0.45, level: float = 0.999) -> pandas.DataFrame:

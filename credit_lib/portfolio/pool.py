@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from pandas.api.types import is_numeric_dtype, is_string_dtype
 from scipy.optimize import brentq
 
+from credit_lib.checks import checked, whole
 from credit_lib.cohorts.simulate import Seed
 from credit_lib.dynamics.default_model import SOURCES, DefaultModel
-from credit_lib.dynamics.panels import Report
-from credit_lib.dynamics.pd_paths import PdPaths, whole
+from credit_lib.dynamics.pd_paths import PdPaths
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
+from credit_lib.printing import Report
 
 
 class Pool:

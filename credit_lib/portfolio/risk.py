@@ -8,9 +8,9 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike
 
+from credit_lib.checks import checked
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
 
 _FEWEST_IN_TAIL = 10
 

@@ -2,12 +2,13 @@
 
 The signed root ``r(rho) = sign(estimate - rho) sqrt(2 (max loglik - profile loglik(rho)))`` is standard
 normal in long panels, which is what the profile interval assumes. In short ones it is shifted down. So its
-law is simulated under a few values of rho, with the other parameters at their constrained maximum, and its
-quantiles are interpolated between them. Source: the test-inversion bootstrap of Carpenter (1999).
+law is simulated under a few values of rho, with the other parameters at their constrained maximum. That
+gives the observed r an exact p-value there. Between those values, the gap from r to the normal score of its
+p-value is interpolated. Source: the test-inversion bootstrap of Carpenter (1999).
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -16,7 +17,7 @@ from scipy.special import ndtr, ndtri
 
 from credit_lib.cohorts.estimate import Estimate, Solution
 from credit_lib.cohorts.inference import Uncertainty
-from credit_lib.cohorts.models.base import MAX_SLOPE, Anchor, loading_of
+from credit_lib.cohorts.models.base import MAX_SLOPE, Anchor, Model, loading_of
 from credit_lib.cohorts.profile import hold, profile_slopes
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
@@ -26,7 +27,9 @@ from credit_lib.studies.monte_carlo import Simulator
 from credit_lib.studies.resampling import parametric
 from credit_lib.studies.runner import StudySeed, replicate
 
-_GRID = 25
+_GRID = 41
+_TIE = 1e-4
+_ROUNDS, _NEAR = 4, 2  # A limit that lands over two grid points from any simulation gets its own.
 _TYPICAL_SHIFT = 0.2  # Only places the simulations near where they will be needed.
 
 
@@ -73,34 +76,46 @@ def null_roots(
     return np.array(replicate(trial, draws, seed, workers=workers, label="Calibrating"))
 
 
-def critical_values(roots: Array, levels: Array) -> Array:
-    """Return quantiles of simulated roots, at the ranks that make a Monte Carlo test exact."""
-    return np.quantile(roots[~np.isnan(roots)], levels, method="weibull")
+def p_values(roots: Array, simulated: Array) -> Array:
+    """Return ``P(r* <= r)``, the mid-p value and ``P(r* < r)`` in three rows, from simulated roots r*.
+
+    Sparse panels often tie. Counting the observed panel among the draws makes each tail's test exact.
+    """
+    ordered = np.sort(simulated[~np.isnan(simulated)])
+    at_most, below = 1 + np.searchsorted(ordered, roots + _TIE), np.searchsorted(ordered, roots - _TIE)
+    return np.array([at_most, (at_most + below) / 2, below]).clip(0.5, ordered.size + 0.5) / (
+        ordered.size + 1
+    )
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """One class's observed roots on a grid of ``slopes``, and ``simulated`` ones at a few ``nodes``.
+    """One class's signed ``roots`` on a grid of ``slopes``, with the constrained maximum ``held`` at each.
 
-    ``held`` is the constrained maximum at each point of the grid.
+    ``simulated`` has the law of the root at some points of the grid. Without any, it is taken as normal.
     """
 
     anchor: Anchor
     slopes: Array
     roots: Array
     held: list[Maximum]
-    nodes: Array
-    simulated: Array
+    simulated: dict[int, Array] = field(default_factory=dict)
 
     def slopes_at(self, confidence: Array) -> Array:
         """Return the slopes that the truth lies below with the given confidence."""
-        fine = np.linspace(self.slopes[0], self.slopes[-1], 2001)
-        observed = PchipInterpolator(self.slopes, self.roots)(fine)
-        critical = np.array([critical_values(roots, 1 - confidence) for roots in self.simulated])
+        fine, nodes = np.linspace(self.slopes[0], self.slopes[-1], 4001), sorted(self.simulated)
+        scores = np.tile(PchipInterpolator(self.slopes, self.roots)(fine), (3, 1))
+        if nodes:
+            gaps = np.array(
+                [ndtri(p_values(self.roots[k], self.simulated[k])) - self.roots[k] for k in nodes]
+            )
+            scores += [np.interp(fine, self.slopes[nodes], gap) for gap in gaps.T]
         found = []
-        for at_nodes in critical.T:
-            above = np.flatnonzero(observed >= np.interp(fine, self.nodes, at_nodes) - 1e-9)
-            found.append(fine[above[-1] if above.size else 0])
+        for level in confidence:
+            accepted = np.flatnonzero(scores[1 - int(np.sign(level - 0.5))] >= -ndtri(level))
+            if level < 0.5:  # A lower limit is where acceptance begins, and an upper one where it ends.
+                accepted = accepted[accepted == np.arange(accepted.size)]
+            found.append(fine[accepted[-1] if accepted.size else 0])
         return np.array(found)
 
     def rho_at(self, confidence: Array) -> Array:
@@ -111,7 +126,7 @@ class Calibration:
 
 
 def trace_profile(solution: Solution, position: int, z: float) -> Calibration | None:
-    """Return the observed roots of one class, with the standard normal as their law; None if a search fails."""
+    """Return one class's observed roots, with the standard normal as their law; None if a search fails."""
     model, theta, _ = solution
     anchor = model.anchor(theta, position)
     best, top = abs(anchor.theta[anchor.index]), model.objective(theta)[0]
@@ -119,15 +134,15 @@ def trace_profile(solution: Solution, position: int, z: float) -> Calibration | 
     if np.isnan(ends).any():
         return None
     # Equal steps in the angle, so that a grid that runs far out stays fine near the estimate.
-    slopes = np.tan(np.linspace(*np.arctan(ends), _GRID))
-    held, first = {}, int(np.abs(slopes - best).argmin())
+    slopes = np.tan(np.linspace(math.atan(ends[0]), math.atan(ends[1]), _GRID))
+    held: dict[int, Maximum] = {}
+    first = int(np.abs(slopes - best).argmin())
     for k in [*range(first, _GRID), *range(first - 1, -1, -1)]:
         start = anchor.theta if k == first else held[k - 1 if k > first else k + 1].theta
         held[k] = hold(anchor, math.copysign(slopes[k], anchor.theta[anchor.index]), start)
     path = [held[k] for k in range(_GRID)]
     roots = np.array([_signed_root(anchor, top, point) for point in path])
-    normal = ndtri(np.arange(1, 4000) / 4000)[None]
-    return None if np.isnan(roots).any() else Calibration(anchor, slopes, roots, path, np.zeros(1), normal)
+    return None if np.isnan(roots).any() else Calibration(anchor, slopes, roots, path)
 
 
 def calibrate(
@@ -141,21 +156,26 @@ def calibrate(
         raise InputError(f"a calibrated interval at this level needs at least {5 / (1 - level):.0f} draws")
     if (profile := trace_profile(solution, position, z)) is None:
         return None
-    anchor, slopes, path = profile.anchor, profile.slopes, profile.held
-    chosen = {int(np.abs(profile.roots - target + _TYPICAL_SHIFT).argmin()) for target in (z, 0, -z)}
-    if slopes[min(chosen)] == 0:  # The law changes fast near zero.
-        chosen.add(max(chosen) // 2)
-    simulated = []
-    for k in sorted(chosen):
-        natural, count = anchor.natural(path[k].theta), model.classes
-        truth = Estimate(ndtr(natural[:count]), np.zeros(count), [], shared=model.shared(natural))
-        truth.solutions = [Solution(model, natural, np.arange(count))]
-        simulated.append(
-            null_roots(parametric(model.cohorts, truth), estimator, position, slopes[k], draws, seed)
-        )
-    if (np.isnan(simulated).mean(axis=1) > 0.95).any():
-        return None
-    return replace(profile, nodes=slopes[sorted(chosen)], simulated=np.array(simulated))
+    wanted = [np.abs(profile.roots - target + _TYPICAL_SHIFT).argmin() for target in (z, 0, -z)]
+    for _ in range(_ROUNDS):
+        for k in map(int, wanted):
+            # The law at zero says little about the law beside it.
+            if not any(abs(k - node) <= (_NEAR if min(k, node) else 0) for node in profile.simulated):
+                simulator = _null_model(model, profile.anchor.natural(profile.held[k].theta))
+                profile.simulated[k] = null_roots(
+                    simulator, estimator, position, profile.slopes[k], draws, seed
+                )
+                if np.isnan(profile.simulated[k]).mean() > 0.95:
+                    return None
+        found = profile.slopes_at(np.array([1 - level, 1, 1 + level]) / 2)
+        wanted = list(np.abs(profile.slopes - found[:, None]).argmin(axis=1))
+    return profile
+
+
+def _null_model(model: Model, theta: Array) -> Simulator:
+    truth = Estimate(ndtr(theta[: model.classes]), np.zeros(model.classes), [], shared=model.shared(theta))
+    truth.solutions = [Solution(model, theta, np.arange(model.classes))]
+    return parametric(model.cohorts, truth)
 
 
 def use_calibrated(
@@ -174,14 +194,14 @@ def use_calibrated(
                 continue
             low, median[group], high = calibration.rho_at(np.array([1 - level, 1, 1 + level]) / 2)
             errors.rho_low[group] = low
-            if high > 1e-4 * errors.rho_high[group[0]]:
+            # For underdispersed counts the exact interval shrinks to nothing, which would mislead.
+            if high > 0.05 * errors.rho_high[group[0]]:
                 errors.rho_high[group] = high
             else:
                 notes.append(
                     f"Defaults vary less than by chance, so the upper limit for {name} is the profile's."
                 )
-            if lost := int(np.isnan(calibration.simulated).sum()):
-                notes.append(
-                    f"Calibrating {name}, {lost} of {calibration.simulated.size} draws gave no estimate."
-                )
+            roots = np.concatenate(list(calibration.simulated.values()))
+            if lost := int(np.isnan(roots).sum()):
+                notes.append(f"Calibrating {name}, {lost} of {roots.size} draws gave no estimate.")
     return median, notes

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 import pandas
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from credit_lib.cohorts.methods import estimate
 from credit_lib.cohorts.simulate import simulate
 from credit_lib.errors import InputError
-from credit_lib.studies.calibration import critical_values, null_roots, signed_root
+from credit_lib.studies.calibration import null_roots, p_values, signed_root
 from credit_lib.studies.monte_carlo import Simulator
 from credit_lib.studies.runner import replicate
 
@@ -35,11 +35,11 @@ def coverage(
 ) -> pandas.Series:
     """Return the shares of identified panels in which the truth lies above or below each interval.
 
-    An interval misses exactly when its test rejects the true rho. The calibrated test's critical values
-    depend on a panel only through its constrained threshold. So they are simulated, with ``draws`` each, at
-    five thresholds that span those of the panels, and interpolated.
+    An interval misses exactly when its test rejects the true rho. The calibrated test's null law
+    depends on a panel only through its constrained threshold. So it is simulated, with ``draws`` each, at
+    five thresholds that span those of the panels, and the p-values are interpolated.
     """
-    slope, tails = np.sqrt(rho / (1 - rho)), np.array([1 - level, 1, 1 + level]) / 2
+    slope, tail = np.sqrt(rho / (1 - rho)), (1 - level) / 2
     design = partial(simulate, rho=rho, obligors=obligors, periods=periods)
     observed = np.array(replicate(partial(_observe, partial(design, pd), slope), panels, [seed, 0]))
     roots, thresholds = observed[~np.isnan(observed[:, 0])].T
@@ -50,15 +50,12 @@ def coverage(
         null_roots(partial(design, ndtr(node)), _ESTIMATOR, 0, slope, draws, [seed, k])
         for k, node in enumerate(nodes, 1)
     )
-    at_nodes = np.array([critical_values(values, tails) for values in simulated])
-    limits = {
-        "profile": ndtri(tails),
-        "calibrated": [np.interp(thresholds, nodes, values) for values in at_nodes.T],
-    }
+    at_nodes = np.array([p_values(roots, values) for values in simulated])
+    weights = np.array([np.interp(thresholds, nodes, unit) for unit in np.eye(len(nodes))])
+    tests = {"profile": np.tile(ndtr(roots), (3, 1)), "calibrated": (weights[:, None] * at_nodes).sum(axis=0)}
     shares = {}
-    for name, (low, middle, high) in limits.items():
-        # Sparse panels often tie, and a tie is no rejection.
-        shares[name, "truth above"] = (roots < low - 1e-6).mean()
-        shares[name, "truth below"] = (roots > high + 1e-6).mean()
-        shares[name, "estimate too low"] = (roots < middle - 1e-6).mean()
+    for name, (at_most, middle, below) in tests.items():
+        shares[name, "truth above"] = (at_most <= tail).mean()
+        shares[name, "truth below"] = (below >= 1 - tail).mean()
+        shares[name, "estimate too low"] = (middle < 0.5).mean()
     return pandas.Series(shares | {("panels", "identified"): roots.size})

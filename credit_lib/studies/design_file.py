@@ -12,14 +12,15 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+from credit_lib.checks import whole
 from credit_lib.cohorts.simulate import simulate
 from credit_lib.errors import InputError
 from credit_lib.studies.designs import simulate_pooled
 from credit_lib.studies.monte_carlo import as_estimators, fit_panel
-from credit_lib.studies.runner import checked_count, run_chunk
+from credit_lib.studies.runner import run_chunk
 
 SIMULATORS: dict[str, Callable[..., Any]] = {"cohorts": simulate, "pooled": simulate_pooled}
-_KINDS = {
+_KINDS: dict[str, Any] = {
     "simulator": str,
     "replications": int,
     "seed": int,
@@ -28,7 +29,7 @@ _KINDS = {
     "grid": dict,
     "estimators": dict | list,
 }
-_DEFAULTS = {"simulator": "cohorts", "chunk": 100, "fixed": {}, "grid": {}}
+_DEFAULTS: dict[str, Any] = {"simulator": "cohorts", "chunk": 100, "fixed": {}, "grid": {}}
 
 
 def _imported(name: str) -> Callable[..., Any]:
@@ -99,14 +100,14 @@ def read_design(path: Path) -> Design:
     if unknown := [key for key in given if key not in _KINDS]:
         raise InputError(f"the design has an unknown key {unknown[0]!r}; the keys are {', '.join(_KINDS)}")
     for key, kind in _KINDS.items():
-        if not isinstance(given.get(key), kind):  # type: ignore[arg-type]
-            wanted = {str: "a name", int: "a whole number", dict: "a table"}.get(kind, "a list or a table")  # type: ignore[call-overload]
+        if not isinstance(given.get(key), kind):
+            wanted = {str: "a name", int: "a whole number", dict: "a table"}.get(kind, "a list or a table")
             raise InputError(f"the design needs {key}, as {wanted}")
     if isinstance(given["estimators"], list):
         given["estimators"] = {str(name): name for name in given["estimators"]}
     design = Design(**given)
-    checked_count("replications", design.replications)
-    checked_count("chunk", design.chunk)
+    whole("replications", design.replications)
+    whole("chunk", design.chunk)
     arguments, usable = (
         [*design.fixed, *design.grid],
         [

@@ -6,12 +6,13 @@ import numpy as np
 import pandas
 from scipy.special import ndtr
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.methods import by_class
 from credit_lib.cohorts.models.base import loading_of
 from credit_lib.cohorts.result import Result
 from credit_lib.errors import InputError
 from credit_lib.studies.calibration import trace_profile
-from credit_lib.vasicek import checked, rate_quantile
+from credit_lib.vasicek import rate_quantile
 
 _METHODS = ("constant", "ar1")
 _SAMPLE = 4000

@@ -11,11 +11,12 @@ import pandas
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import BOUNDARY, FAILED, OK, UNIDENTIFIED, Estimate
 from credit_lib.cohorts.methods import estimate
+from credit_lib.cohorts.result import Result
 from credit_lib.errors import TooLittleData
 from credit_lib.studies.runner import StudySeed, replicate
 
 Simulator = Callable[..., Cohorts]
-Estimator = str | Mapping[str, Any] | Callable[[Cohorts], Estimate]
+Estimator = str | Mapping[str, Any] | Callable[[Cohorts], Estimate | Result]
 Estimators = Mapping[str, Estimator] | Sequence[str]
 
 
@@ -47,19 +48,30 @@ class Study:
         )
 
     def summary(self, truth: Any = None) -> pandas.DataFrame:
-        """Return the mean, sd and median of ``rho`` beside `statuses`; given the truth, bias and RMSE too."""
+        """Return the mean, sd and median of ``rho`` beside `statuses`; given the truth, bias and RMSE too.
+
+        For estimators with intervals, ``truth_above`` and ``truth_below`` are the shares that miss.
+        """
         rho = self.values()
         table = pandas.DataFrame({"mean": rho.mean(), "sd": rho.std(), "median": rho.median()})
         if truth is not None:
             errors = rho - np.resize(truth, rho.shape[1])
             table = table.assign(bias=errors.mean(), rmse=np.sqrt((errors**2).mean()))
+            if "rho_low" in self.draws:
+                true, low, high = (
+                    np.resize(truth, rho.shape[1]),
+                    self.values("rho_low"),
+                    self.values("rho_high"),
+                )
+                table["truth_above"] = (high < true).sum() / high.count()
+                table["truth_below"] = (low > true).sum() / low.count()
         return table.join(self.statuses)
 
     def __repr__(self) -> str:
         return self.summary().to_string(float_format="{:.4f}".format)
 
 
-def as_estimators(estimators: Estimators) -> dict[str, Callable[[Cohorts], Estimate]]:
+def as_estimators(estimators: Estimators) -> dict[str, Callable[[Cohorts], Estimate | Result]]:
     """Turn method names, keyword dictionaries and functions into labelled functions."""
     if not isinstance(estimators, Mapping):
         estimators = {name: name for name in ([estimators] if isinstance(estimators, str) else estimators)}
@@ -72,7 +84,9 @@ def as_estimators(estimators: Estimators) -> dict[str, Callable[[Cohorts], Estim
 
 
 def fit_panel(
-    simulator: Simulator, estimators: dict[str, Callable[[Cohorts], Estimate]], rng: np.random.Generator
+    simulator: Simulator,
+    estimators: dict[str, Callable[[Cohorts], Estimate | Result]],
+    rng: np.random.Generator,
 ) -> list[dict[str, Any]]:
     """Draw one panel, and return a row for each estimator and class."""
     cohorts, rows = simulator(seed=rng), []
@@ -81,12 +95,15 @@ def fit_panel(
             found = estimator(cohorts)
         except TooLittleData:
             found = Estimate.empty(len(cohorts.classes))
-        by_class = zip(cohorts.classes, found.pd.tolist(), found.rho.tolist(), found.status, strict=True)
+        columns = {}
+        if isinstance(found, Result):
+            columns = {"rho_low": found.uncertainty.rho_low, "rho_high": found.uncertainty.rho_high}
+            found = found.estimate
+        columns = {"pd": found.pd, "rho": found.rho, **columns}
         common = {"loglik": float(found.loglik), **found.shared}
-        rows += [
-            {"estimator": label, "class": name, "pd": pd, "rho": rho, "status": status, **common}
-            for name, pd, rho, status in by_class
-        ]
+        for g, name in enumerate(cohorts.classes):
+            own = {key: float(values[g]) for key, values in columns.items()}
+            rows.append({"estimator": label, "class": name, **own, "status": found.status[g], **common})
     return rows
 
 
@@ -102,7 +119,8 @@ def monte_carlo(
     """Fit every estimator to each of ``replications`` panels drawn by ``simulator(seed=rng)``.
 
     ``estimators`` is a list of method names, or maps labels to a name, to keywords for
-    `credit_lib.estimate`, or to a function of the panel.
+    `credit_lib.estimate`, or to a function of the panel. One that returns a `Result`, such as
+    ``partial(fit, method=...)``, also has its interval recorded.
 
     Examples
     --------

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas
 
+from credit_lib.checks import whole
 from credit_lib.cohorts.panel import (
     DEFAULT_FLOOR,
     floored_probits,
@@ -16,7 +17,7 @@ from credit_lib.cohorts.panel import (
 from credit_lib.errors import InputError
 from credit_lib.files.cohorts import Source, read
 from credit_lib.studies.resampling import draw_periods
-from credit_lib.studies.runner import StudySeed, checked_count
+from credit_lib.studies.runner import StudySeed
 
 _CELLS_AT_ONCE = 250_000
 
@@ -85,7 +86,7 @@ def bootstrap_panel(
     """
     cohorts = usable_panel(read(data))
     y, periods = floored_probits(cohorts.rates, floor), len(cohorts.periods)
-    rows = draw_periods(periods, block, np.random.default_rng(seed), checked_count("draws", draws))
+    rows = draw_periods(periods, block, np.random.default_rng(seed), whole("draws", draws))
     columns = cohorts.positions(subset or ())
     observed = ~np.isnan(y[:, columns]).all(axis=1)
     pds, factors, rhos = [], [], []

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from credit_lib.checks import whole
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import Estimate
 from credit_lib.cohorts.simulate import Seed, simulate
 from credit_lib.errors import InputError
 from credit_lib.studies.monte_carlo import Simulator
-from credit_lib.studies.runner import checked_count
 
 
 def parametric(cohorts: Cohorts, fitted: Estimate) -> Simulator:
@@ -33,7 +33,7 @@ def draw_periods(periods: int, block: int, rng: np.random.Generator, draws: int 
 
     Source: the circular block bootstrap of Politis and Romano (1992). A block of 1 is Efron's.
     """
-    if checked_count("block", block) >= max(periods, 2):
+    if whole("block", block) >= max(periods, 2):
         raise InputError(f"block must be shorter than the {periods} periods of the data; got {block}")
     starts = rng.integers(periods, size=(draws, -(-periods // block), 1))
     return ((starts + np.arange(block)) % periods).reshape(draws, -1)[:, :periods]

@@ -132,7 +132,8 @@ def run_study(
         ):
             _save(chunk.path(folder), {"rows": rows})
             bar.update()
-    draws, summaries = [], []
+    draws: list[pandas.DataFrame] = []
+    summaries: list[pandas.DataFrame] = []
     for cell, values in enumerate(design.cells):
         frame = pandas.concat(
             pandas.DataFrame(_load(c.path(folder), "rows")) for c in chunks if c.cell == cell
@@ -145,11 +146,8 @@ def run_study(
         }
         for table, parts in ((frame, draws), (summary, summaries)):
             parts.append(pandas.DataFrame(labels, table.index).join(table))
-    outcome = Outcome(
-        *(pandas.concat(parts, ignore_index=True) for parts in (draws, summaries)),
-        len(chunks) - len(missing),
-        len(missing),
-    )
+    all_draws, all_summaries = (pandas.concat(parts, ignore_index=True) for parts in (draws, summaries))
+    outcome = Outcome(all_draws, all_summaries, len(chunks) - len(missing), len(missing))
     write_table(outcome.draws, folder / "draws.csv")
     write_table(outcome.summary, folder / "summary.csv")
     return outcome

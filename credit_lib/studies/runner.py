@@ -10,6 +10,7 @@ import joblib
 import numpy as np
 from tqdm import tqdm
 
+from credit_lib.checks import checked, whole
 from credit_lib.errors import InputError
 
 Outcome = TypeVar("Outcome")
@@ -25,13 +26,6 @@ def worker_count(workers: int | None = None) -> int:
     if not str(chosen).isdigit() or int(chosen) < 1:
         raise InputError(f"the number of workers must be a whole number of at least 1; got {chosen!r}")
     return int(chosen)
-
-
-def checked_count(name: str, value: int) -> int:
-    """Return ``value``, or raise `InputError` unless it is a whole number of at least 1."""
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 1:
-        raise InputError(f"{name} must be a whole number of at least 1; got {value!r}")
-    return int(value)
 
 
 def run_chunk(trial: Trial[Outcome], seed: StudySeed, numbers: range) -> list[Outcome]:
@@ -61,7 +55,8 @@ def replicate(
     Replication i draws from ``SeedSequence(seed, spawn_key=(i,))``, so the results depend neither on the
     number of workers nor on how many replications follow.
     """
-    checked_count("replications", replications)
+    replications = whole("replications", replications)
+    checked("seed", seed, 0, np.inf)
     workers = worker_count(workers)
     with progress_bar(replications, label, progress) as bar:
         # The first replication compiles the kernels once, not once in every worker. The second is timed.

@@ -31,7 +31,7 @@ def _maximum(draws: Array) -> tuple[float, float]:
 def _mode(draws: Array) -> tuple[float, float]:
     from scipy.stats import gaussian_kde
 
-    grid = np.linspace(*np.quantile(draws, [0.01, 0.99]), 101)
+    grid = np.linspace(np.quantile(draws, 0.01), np.quantile(draws, 0.99), 101)
     return grid[gaussian_kde(draws)(grid).argmax()], np.nan
 
 

@@ -8,6 +8,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from credit_lib import Cohorts, InputError, datasets, fit, loss_interval, simulate
+from credit_lib.studies.calibration import p_values
 from credit_lib.studies.coverage import coverage
 from credit_lib.studies.runner import replicate
 
@@ -68,7 +69,7 @@ def test_every_likelihood_can_be_calibrated(method):
 
 
 def test_coverage_study_against_the_chi_square_law():
-    # For a normal sample the profile interval misses where T (s - 1 - log s) > 3.84, with T s ~ chi-square(T - 1).
+    # A normal sample's profile interval misses where T (s - 1 - log s) > 3.84; T s is chi-square(T - 1).
     s = np.linspace(1e-3, 1, 10_000)
     expected = stats.chi2.cdf(6 * s[6 * (s - 1 - np.log(s)) > 3.8415].max(), 5)
     found = coverage(0.1, 0.1, 10**7, 6, panels=1500, draws=600, seed=1)
@@ -86,3 +87,10 @@ def test_the_interval_itself_covers():
         return row["rho_low"] > 0.2, row["rho_high"] < 0.2
 
     assert np.mean(replicate(misses, 300, 1), axis=0) == pytest.approx([0.2, 0.2], abs=0.07)
+
+
+def test_a_tie_rejects_on_neither_side():
+    simulated = np.array([-2.0] * 4 + [0.0] * 5 + [np.nan])
+    np.testing.assert_allclose(
+        p_values(np.array([-2.0, 0.0]), simulated), [[0.5, 0.95], [0.25, 0.7], [0.05, 0.4]]
+    )

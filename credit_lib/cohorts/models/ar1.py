@@ -23,6 +23,7 @@ class Autocorrelated(Model):
     """``theta`` is the thresholds, the slope, and ``atanh`` of the factor's autocorrelation."""
 
     one_correlation = True
+    shared_limit = 1.0
 
     def __init__(self, cohorts: Cohorts, pd: Array | None = None) -> None:
         if len(cohorts.periods) < 3:

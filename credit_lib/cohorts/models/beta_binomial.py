@@ -2,6 +2,7 @@
 
 import math
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaln, ndtr
@@ -37,7 +38,7 @@ class BetaBinomial(CountModel):
     def __init__(self, cohorts: Cohorts, pd: Array | None = None) -> None:
         super().__init__(cohorts, pd, np.array([-MAX_SLOPE]), np.array([MAX_SLOPE]))
 
-    def _loglik(self, threshold: float, slope: float) -> float:
+    def _loglik(self, threshold: float, slope: float) -> Any:
         p, q, d, n = ndtr(threshold), ndtr(-threshold), self.defaults[:, 0], self.obligors[:, 0]
         covariance = indicator_covariance(threshold, threshold, loading_of(slope) ** 2)
         step = covariance / (p * q - covariance)

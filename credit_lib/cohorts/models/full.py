@@ -21,6 +21,8 @@ MAX_RHO = 0.95  # The lattice grows with the slope, in every dimension.
 class Full(CountModel):
     """``theta`` is the thresholds, the slopes, and the angles of the factor correlations' Cholesky root."""
 
+    shared_limit = 1.0
+
     def __init__(self, cohorts: Cohorts, pd: Array | None = None) -> None:
         size = len(cohorts.classes)
         if size > MAX_CLASSES:

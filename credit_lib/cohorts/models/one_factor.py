@@ -112,7 +112,7 @@ class Index(CountModel):
         self._nested = Constant(cohorts, pd)
         self._objective = compose(self._free.objective, self._to_slopes)
 
-    def _index(self, theta: np.ndarray, at: np.ndarray) -> np.ndarray:
+    def _index(self, theta: np.ndarray, at: np.ndarray) -> Any:
         return sum(theta[..., self.classes + k, None] * at**k for k in range(self.degree + 1))
 
     def _to_slopes(self, theta: np.ndarray) -> np.ndarray:

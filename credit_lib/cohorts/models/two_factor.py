@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import Estimate
 from credit_lib.cohorts.mle import maximum_likelihood
@@ -18,7 +19,6 @@ from credit_lib.numerics.chain import compose
 from credit_lib.numerics.jit import Array
 from credit_lib.numerics.nested import nested_loglik, new_workspace
 from credit_lib.numerics.newton import Maximum, maximise
-from credit_lib.vasicek import checked
 
 _WIDEST = 5.0  # A slope of 5 is a correlation of 0.96. The number of nodes grows with it.
 

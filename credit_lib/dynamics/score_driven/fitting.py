@@ -13,7 +13,7 @@ from credit_lib.dynamics.score_driven.panel import LGD, Panel
 from credit_lib.dynamics.score_driven.reading import Table, read_panel
 from credit_lib.dynamics.score_driven.result import Fit, worst
 from credit_lib.dynamics.score_driven.search import Summit, climb
-from credit_lib.dynamics.score_driven.simulation import whole
+from credit_lib.dynamics.score_driven.simulation import whole_numbers
 from credit_lib.dynamics.score_driven.specification import FIXED, choose_anchors, first_guess, specify
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
@@ -71,10 +71,10 @@ def fit(
     specification = specify(panel, guess, anchored, fixed or {}, pooled, common_loading)
     specification.model(specification.start)  # Refuses fixed values that no model can have.
     likelihood = Likelihood(specification, guess.observations(panel))
-    rng, limit = np.random.default_rng(seed), whole("iterations", iterations, 1)
+    rng, limit = np.random.default_rng(seed), whole_numbers("iterations", iterations, 1)
     points = [
         specification.start,
-        *(specification.scattered(rng) for _ in range(whole("starts", starts, 1) - 1)),
+        *(specification.scattered(rng) for _ in range(whole_numbers("starts", starts, 1) - 1)),
     ]
     summits = [climb(likelihood, point, specification.lower, specification.upper, limit) for point in points]
     tops = [summit for summit in summits if summit.converged and likelihood.forgetting(summit.theta) < 1]

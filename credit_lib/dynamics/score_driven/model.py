@@ -9,11 +9,11 @@ import pandas
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
+from credit_lib.checks import checked
 from credit_lib.dynamics.score_driven.panel import DEFAULT, LGD, SURVIVAL, Panel, by_grade
 from credit_lib.dynamics.score_driven.recursion import Observations, Parameters, run_filter
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
 
 Start: TypeAlias = Mapping[str, float] | pandas.Series | None
 

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas
 
+from credit_lib.checks import checked
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.dynamics.score_driven.panel import DEFAULT, LGD, SURVIVAL, Panel
 from credit_lib.errors import InputError
 from credit_lib.files.cohorts import read
 from credit_lib.files.reading.periods import moment
 from credit_lib.files.tables import read_table
-from credit_lib.vasicek import checked
 
 Table: TypeAlias = str | PathLike[str] | pandas.DataFrame | pandas.Series
 

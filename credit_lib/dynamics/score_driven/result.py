@@ -1,6 +1,5 @@
 """What `fit` returns."""
 
-import html
 import math
 from dataclasses import dataclass, field
 
@@ -15,10 +14,11 @@ from credit_lib.dynamics.score_driven.simulation import simulate_panel, simulate
 from credit_lib.dynamics.score_driven.specification import FIXED
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
+from credit_lib.printing import Report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class Fit(Report):
     """A score-driven model fitted by maximum likelihood.
 
     Attributes
@@ -50,6 +50,7 @@ class Fit:
     _theta: Array
     _regular: np.ndarray
     _cache: dict[str, Filtered] = field(default_factory=dict)
+    _decimals = 3
 
     @property
     def aic(self) -> float:
@@ -124,17 +125,8 @@ class Fit:
             f"; {figures}" if self.status != FAILED else ""
         )
 
-    def _shown(self) -> pandas.DataFrame:
-        return self.parameters[self.parameters["status"] != FIXED].rename_axis(None)
-
-    def __repr__(self) -> str:
-        table = self._shown().to_string(float_format="{:.4f}".format, na_rep="-")
-        return "\n\n".join([self._heading(), table, "\n".join(self.notes)]).rstrip()
-
-    def _repr_html_(self) -> str:
-        table = self._shown().to_html(float_format="{:.3f}".format, na_rep="–", border=0)
-        notes = f"<p><small>{html.escape(' '.join(self.notes))}</small></p>" if self.notes else ""
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{self._heading()}</p>{table}{notes}</div>'
+    def _parts(self) -> tuple[str, list[pandas.DataFrame]]:
+        return self._heading(), [self.parameters[self.parameters["status"] != FIXED].rename_axis(None)]
 
 
 def worst(statuses: pandas.Series) -> str:

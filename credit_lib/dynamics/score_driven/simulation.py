@@ -8,6 +8,7 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike
 
+from credit_lib.checks import checked
 from credit_lib.dynamics.score_driven.model import (
     TRANSITIONS,
     Model,
@@ -19,14 +20,13 @@ from credit_lib.dynamics.score_driven.panel import Panel
 from credit_lib.dynamics.score_driven.paths import BLOCK, Draws, Sampler, Scenario
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
 
 Shock = Mapping[str, float | Sequence[float]]
 
 _BLOCKS_PER_STREAM = 16
 
 
-def whole(name: str, values: ArrayLike, least: int = 0) -> Any:
+def whole_numbers(name: str, values: ArrayLike, least: int = 0) -> Any:
     """Return ``values`` as integers, or raise `InputError` if they are not whole or are too small."""
     numbers = checked(name, values, least, 1e15)
     if (numbers % 1).any():
@@ -36,7 +36,7 @@ def whole(name: str, values: ArrayLike, least: int = 0) -> Any:
 
 def forecast(model: Model, periods: int, start: Start, market: Start, shock: Shock | None) -> Scenario:
     """Return the scenario of the next periods on the model's calendar, with no closed books."""
-    steps = np.arange(1, whole("the number of periods", periods, 1) + 1)
+    steps = np.arange(1, whole_numbers("the number of periods", periods, 1) + 1)
     calendar = [model.calendar.get(name, (1, 1)) for name in (*model.series, TRANSITIONS)]
     observed = np.column_stack([(steps - due) % every == 0 for every, due in calendar])
     shocks = np.full((steps.size, len(model.series)), np.nan)
@@ -45,7 +45,9 @@ def forecast(model: Model, periods: int, start: Start, market: Start, shock: Sho
         column, errors = model.series.index(name), np.ravel(checked("a shock", sizes, -100, 100))
         releases = np.flatnonzero(observed[:, column])[: errors.size]
         shocks[releases, column] = errors[: releases.size]
-    firms = np.tile(whole("numbers of firms", in_order(market, model.grades, "grade")), (steps.size, 1))
+    firms = np.tile(
+        whole_numbers("numbers of firms", in_order(market, model.grades, "grade")), (steps.size, 1)
+    )
     dummies = np.zeros((steps.size, len(model.dummies)))
     return Scenario(model.vector(start), observed, shocks, firms, firms[:0], np.zeros(0), dummies)
 
@@ -57,14 +59,14 @@ def collect(
 
     Each run of blocks has a random stream of its own, so the result does not depend on ``workers``.
     """
-    paths, size = whole("paths", paths, 1), BLOCK * _BLOCKS_PER_STREAM
+    paths, size = whole_numbers("paths", paths, 1), BLOCK * _BLOCKS_PER_STREAM
 
     def run(first: int) -> Array:
         rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(first // size,)))
         begins = range(first, min(first + size, paths), BLOCK)
         return np.concatenate([keep(sampler.draw(rng, int(min(BLOCK, paths - begin)))) for begin in begins])
 
-    with ThreadPoolExecutor(int(whole("workers", workers, 1))) as pool:
+    with ThreadPoolExecutor(int(whole_numbers("workers", workers, 1))) as pool:
         return np.concatenate(list(pool.map(run, range(0, paths, size))))
 
 
@@ -128,7 +130,7 @@ def simulate_panel(
         if set(observed.columns) != set(series) or len(observed) != len(periods):
             raise InputError(f"observed needs a row for each period and a column for each of {series}")
         scenario.observed[:, :-1] = observed[series].to_numpy(dtype=bool)
-    market = whole("numbers of firms", at_risk[list(model.grades)])
+    market = whole_numbers("numbers of firms", at_risk[list(model.grades)])
     scenario = scenario._replace(market=market, dummies=model.dummy_indicators(periods))
     sampler = Sampler(model, scenario, float(checked("lgd_share", lgd_share)))
     draws = sampler.draw(np.random.default_rng(seed), 1, record=True)

@@ -8,12 +8,12 @@ import numpy as np
 import pandas
 from scipy.special import logit
 
+from credit_lib.checks import checked
 from credit_lib.dynamics.score_driven.model import TRANSITIONS, Model
 from credit_lib.dynamics.score_driven.panel import LGD, Panel
 from credit_lib.dynamics.score_driven.recursion import Parameters
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
-from credit_lib.vasicek import checked
 
 FIXED = "fixed"
 _BOUNDS = {

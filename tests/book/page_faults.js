@@ -1,0 +1,23 @@
+// Returns what is wrong with the page: every value should be empty or zero.
+() => {
+  const article = document.querySelector('article.bd-article'), all = s => [...article.querySelectorAll(s)];
+  const prose = article.cloneNode(true);
+  prose.querySelectorAll('pre, code, script, style, mjx-container').forEach(node => node.remove());
+  const scrolls = node => node !== article && (['auto', 'scroll'].includes(getComputedStyle(node).overflowX)
+      ? node.getBoundingClientRect().right <= innerWidth : scrolls(node.parentElement));
+  const light = colour => colour.match(/[\d.]+/g).slice(0, 3).reduce((sum, c) => sum + +c, 0) / 3;
+  const corner = image => {
+      const canvas = document.createElement('canvas').getContext('2d');
+      canvas.drawImage(image, 0, 0);
+      return Math.min(...canvas.getImageData(0, 0, 1, 1).data);
+  };
+  return {
+      raw: prose.textContent.match(/\\[a-zA-Z(\[]+|\$\$|\$[^$\s]+\$/g),
+      errors: all('mjx-merror').map(node => node.textContent),
+      images: all('img').filter(i => !i.naturalWidth || i.alt.length < 20 || corner(i) < 250).map(i => i.src),
+      tables: all('table').filter(t => t.getBoundingClientRect().right > innerWidth && !scrolls(t)).length,
+      dim: all('td, th').filter(cell => light(getComputedStyle(cell).color) < 128).length,
+      overflow: Math.max(document.documentElement.scrollWidth - innerWidth, 0),
+      light: document.documentElement.dataset.theme !== 'dark',
+  };
+}

@@ -1,0 +1,122 @@
+"""The site from the committed outputs, in headless Chromium."""
+
+import os
+import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urldefrag
+
+import pandas
+import pytest
+import yaml
+from bs4 import BeautifulSoup
+from playwright.sync_api import expect, sync_playwright
+
+from credit_lib.book.build import publish_site
+from credit_lib.files.project import PROJECT
+
+pytestmark = pytest.mark.book
+CONTENTS = yaml.safe_load((PROJECT / "_toc.yml").read_text("utf-8"))
+PAGES = ["index", *(entry["file"] for part in CONTENTS["parts"] for entry in part["chapters"])]
+PHONE = {"width": 375, "height": 700}
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    out = tmp_path_factory.mktemp("site")
+    publish_site(PROJECT, {}, out)
+    return out / "html"
+
+
+class Quiet(SimpleHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(scope="module")
+def address(site):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Quiet, directory=site)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if program is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "THE SITE WAS NOT TESTED IN A BROWSER: install Chromium"
+        )
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=program, args=["--no-sandbox", "--disable-background-networking"]
+        )
+
+
+@pytest.fixture
+def visit(browser, address):
+    """Open pages on a dark phone. A request that leaves the site is stopped, and fails the test."""
+    context, faults = browser.new_context(viewport=PHONE, color_scheme="dark"), []
+    context.route(
+        lambda url: not url.startswith(address),
+        lambda route: (faults.append(route.request.url), route.abort()),
+    )
+    context.on("response", lambda response: response.status >= 400 and faults.append(response.url))
+
+    def open_page(name):
+        page = context.new_page()
+        page.goto(f"{address}{name}.html")
+        page.evaluate("window.MathJax?.startup?.promise")
+        return page
+
+    yield open_page
+    context.close()
+    assert not faults
+
+
+def test_no_link_is_broken(site):
+    pages = {
+        site / f"{name}.html": BeautifulSoup((site / f"{name}.html").read_text("utf-8"), "html.parser")
+        for name in PAGES
+    }
+    anchors = {path: {tag["id"] for tag in soup.select("[id]")} | {""} for path, soup in pages.items()}
+    links = [(path, tag["href"]) for path, soup in pages.items() for tag in soup.select("a[href]")]
+    links += [(site / "index.html", link) for link in pandas.read_csv(site.parent / "exhibits.csv")["link"]]
+    for path, link in links:
+        file, anchor = urldefrag(unquote(link))
+        if ":" not in file:
+            target = (path.parent / file).resolve() if file else path
+            assert target.exists() and anchor in anchors.get(target, {anchor}), (path.name, link)
+    assert len(links) > 500
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_on_a_dark_phone(visit, name):
+    page = visit(name)
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    found = page.evaluate(Path(__file__).with_name("page_faults.js").read_text("utf-8"))
+    assert not {what: fault for what, fault in found.items() if fault}
+
+
+def test_phone_menu_and_search(visit):
+    page = visit("index")
+    link = page.locator(".bd-sidebar-primary a", has_text="Kupiec")
+    expect(link).not_to_be_in_viewport()
+    page.locator(".bd-header-article .primary-toggle").click()
+    link.click()
+    expect(page.locator("article h1").first).to_contain_text("Kupiec")
+    page.locator(".search-button:visible").first.click()
+    page.keyboard.type("frailty\n")
+    expect(page.locator("#search-results a", has_text="Nickerson").first).to_be_visible(timeout=20_000)
+
+
+@pytest.mark.parametrize("name", ["primer", "kupiec", "which_estimator"])
+def test_a_slider_moves_its_line(visit, name):
+    page = visit(f"chapters/{name}")
+    line, rail = page.locator(".js-plotly-plot path.js-line").last, page.locator(".slider-rail-touch-rect")
+    before = line.get_attribute("d")
+    rail.click(position={"x": rail.bounding_box()["width"] - 8, "y": 10}, force=True)
+    expect(line).not_to_have_attribute("d", before)

@@ -1,0 +1,66 @@
+"""The library's structure, and the examples in its docstrings."""
+
+import ast
+import doctest
+import re
+from importlib import import_module
+
+import pytest
+
+from credit_lib import METHODS
+from credit_lib.files.project import PACKAGE, PROJECT
+
+LAYERS = [
+    "errors",
+    "checks",
+    "printing",
+    "numerics",
+    "vasicek",
+    "cohorts",
+    "files",
+    "dynamics",
+    "portfolio",
+    "studies",
+    "fitting",
+    "book",
+    "teaching",
+    "cli",
+]
+
+
+def test_imports_run_one_way():
+    checked = 0
+    for path in PACKAGE.rglob("*.py"):
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        if not layer.startswith("_"):
+            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.module.startswith("credit_lib."):
+                    assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), (path, node.module)
+                    checked += 1
+    assert checked > 100
+
+
+@pytest.mark.parametrize("module", ["fitting", "studies.monte_carlo"])
+def test_docstring_examples(module):
+    outcome = doctest.testmod(import_module(f"credit_lib.{module}"))
+    assert outcome.attempted and not outcome.failed
+
+
+def test_every_method_is_documented():
+    page = (PROJECT / "docs" / "estimators.md").read_text("utf-8")
+    assert [name for name in METHODS if f"`{name}`" not in page] == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [
+        "README.md",
+        *(f"docs/{name}.md" for name in ("estimators", "studies", "extending", "frailty", "score-driven")),
+    ],
+)
+def test_the_examples_of_a_page_run(page, monkeypatch):
+    monkeypatch.setattr("credit_lib.cohorts.methods.METHODS", dict(METHODS))
+    blocks = re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.DOTALL)
+    assert blocks
+    exec("\n".join(blocks), {})
