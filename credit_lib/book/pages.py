@@ -1,6 +1,7 @@
 """A Sphinx extension that fills the landing page and the scorecard from the executed chapters."""
 
 import io
+import re
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ def _chapters(source: Path) -> Chapters:
 
 
 def _title(notebook: Any) -> str:
-    return notebook.cells[0].source.splitlines()[0].lstrip("# ").split(":")[0]
+    return re.split(r":|(?<=\?) ", notebook.cells[0].source.splitlines()[0].lstrip("# "))[0]
 
 
 def scorecard_rows(chapters: Chapters) -> pandas.DataFrame:

@@ -181,8 +181,13 @@ class Scorecard:
         display.table(counts, "Printed results by verdict.")
         causes = self.rows[self.rows["verdict"] == DIFFERS].groupby("reason", sort=False)["exhibit"]
         lines = [f"- {len(at)} in {display.listed(at.unique())}: {why}." for why, at in causes]
+        none = (
+            "No value differs."
+            if self.rows["verdict"].ne(NOT_COMPARABLE).any()
+            else "No value can be compared."
+        )
         display.say(
-            "\n".join(["Why values differ:", "", *lines]) if lines else "No value differs.",
+            "\n".join(["Why values differ:", "", *lines]) if lines else none,
             scorecard=self.rows[COLUMNS].to_csv(index=False, lineterminator="\n"),
             exhibits=[[self.paper, name, data, _anchor(name)] for name, data in self._data.items()],
         )

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas
@@ -55,7 +56,7 @@ def slider(
         for k, column in enumerate(first)
     ]
     steps = [{"label": key, "method": "restyle", "args": [lines(frame)]} for key, frame in frames.items()]
-    layout = {
+    layout: dict[str, Any] = {
         "sliders": [
             {"active": start, "steps": steps, "currentvalue": {"prefix": f"{label}: "}, "pad": {"t": 50}}
         ],
@@ -72,10 +73,12 @@ def slider(
         },
         "colorway": COLOURS,
         "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom"},
-        "margin": {"l": 55, "r": 15, "t": 30, "b": 10},
+        "margin": {"l": 70, "r": 40, "t": 30, "b": 10},
         "height": 440,
         "paper_bgcolor": "white",
     }
+    if log_y:
+        layout["yaxis"] |= {"dtick": 1, "exponentformat": "none"}
     figure = json.loads(json.dumps({"data": data, "layout": layout}))
     config = {"displayModeBar": False, "responsive": True}
     page = plotly.io.to_html(

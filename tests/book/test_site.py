@@ -117,6 +117,7 @@ def test_phone_menu_and_search(visit):
 def test_a_slider_moves_its_line(visit, name):
     page = visit(f"chapters/{name}")
     line, rail = page.locator(".js-plotly-plot path.js-line").last, page.locator(".slider-rail-touch-rect")
+    rail.evaluate("node => node.scrollIntoView({behavior: 'instant', block: 'center'})")
     before = line.get_attribute("d")
     rail.click(position={"x": rail.bounding_box()["width"] - 8, "y": 10}, force=True)
     expect(line).not_to_have_attribute("d", before)
