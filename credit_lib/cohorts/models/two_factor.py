@@ -150,9 +150,7 @@ def asymptotic_estimate(
     estimate = maximum_likelihood(Asymptotic, cohorts, pd, alone=alone, binomial=False, floor=floor)
     rates = cohorts.rates[:, ~np.isnan(estimate.rho)]
     touched = int(((rates == 0) | (rates == 1)).sum())
-    default = (
-        "1/N" if cohorts.obligors is not None else "each class's least positive rate (--floor sets another)"
-    )
+    default = "1/N" if cohorts.obligors is not None else "each class's least positive rate"
     estimate.settings = {"floor": floor, "floored_cells": touched}
     estimate.notes.append(f"{touched} rates of 0 or 1 were censored at a floor of {floor or default}.")
     return estimate
