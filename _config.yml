@@ -25,6 +25,6 @@ sphinx:
     autodoc_typehints: none
     default_role: code
     myst_heading_anchors: 3
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
     nb_render_markdown_format: myst
     suppress_warnings: [mystnb.unknown_mime_type]  # Sliders also carry Plotly's format, for JupyterLab.

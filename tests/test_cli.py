@@ -4,11 +4,13 @@ import json
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pandas
 import pytest
 
 from credit_lib.cli import main
+from credit_lib.cli.shared import announce_compilation
 from credit_lib.files.project import DATA
 
 MOODYS = str(DATA / "moodys" / "cohorts_1970_2008.csv")
@@ -86,3 +88,9 @@ def test_the_library_loads_no_notebook_tooling():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "numba" in loaded
     assert not loaded & {"IPython", "papermill", "nbformat", "matplotlib", "statsmodels", "sphinx"}
+
+
+def test_the_first_compilation_is_announced_once(capsys):
+    with announce_compilation():
+        assert numba.njit(lambda x: x + 1)(1) == numba.njit(lambda x: 2 * x)(1)
+    assert capsys.readouterr().err.count("Compiling") == 1

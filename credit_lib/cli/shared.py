@@ -40,8 +40,7 @@ class _Announcer(event.Listener):
     said = False
 
     def on_start(self, event: Any) -> None:
-        # A terminal only: a program that reads the error stream expects one message, or none.
-        if not self.said and sys.stderr.isatty():
+        if not self.said:
             print(
                 "Compiling the numerical kernels. This takes up to a minute, once.",
                 file=sys.stderr,
