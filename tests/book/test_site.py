@@ -108,15 +108,18 @@ def test_phone_menu_and_search(visit):
     page.locator(".bd-header-article .primary-toggle").click()
     link.click()
     expect(page.locator("article h1").first).to_contain_text("Kupiec")
+    page.wait_for_load_state("load")
     page.locator(".search-button:visible").first.click()
-    page.keyboard.type("frailty\n")
+    field = page.locator(".search-button__wrapper.show input[name=q]")
+    field.fill("frailty")
+    field.press("Enter")
     expect(page.locator("#search-results a", has_text="Nickerson").first).to_be_visible(timeout=20_000)
 
 
 @pytest.mark.parametrize("name", ["primer", "kupiec", "which_estimator"])
 def test_a_slider_moves_its_line(visit, name):
     page = visit(f"chapters/{name}")
-    line, rail = page.locator(".js-plotly-plot path.js-line").last, page.locator(".slider-rail-touch-rect")
+    line, rail = page.locator(".scatterlayer path.js-line").last, page.locator(".slider-rail-touch-rect")
     rail.evaluate("node => node.scrollIntoView({behavior: 'instant', block: 'center'})")
     before = line.get_attribute("d")
     rail.click(position={"x": rail.bounding_box()["width"] - 8, "y": 10}, force=True)
