@@ -69,11 +69,10 @@ def null_roots(
     slope: float,
     draws: int,
     seed: StudySeed,
-    workers: int | None = None,
 ) -> Array:
     """Return r at the true ``slope`` in simulated panels; NaN where a panel gives no estimate."""
     trial = partial(_simulated_root, simulator, estimator, column, slope)
-    return np.array(replicate(trial, draws, seed, workers=workers, label="Calibrating"))
+    return np.array(replicate(trial, draws, seed, label="Calibrating"))
 
 
 def p_values(roots: Array, simulated: Array) -> Array:

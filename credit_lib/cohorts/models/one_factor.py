@@ -4,9 +4,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import xlogy
 
 from credit_lib.cohorts.data import Cohorts
+from credit_lib.cohorts.mle import independent_loglik
 from credit_lib.cohorts.models.base import MAX_SLOPE, Anchor, CountModel, best_of, loading_of, slope_of
 from credit_lib.errors import TooLittleData
 from credit_lib.numerics.chain import compose
@@ -56,17 +56,13 @@ class Constant(_SingleFactor):
         weights = self.repeats @ self.defaults + 1
         return np.append(self.thresholds, weights @ self.rough_slopes / weights.sum())
 
-    def _independent_bound(self) -> float:
-        d, n = self.repeats @ self.defaults, self.repeats @ self.obligors
-        return self.constant + (xlogy(d, d / n) + xlogy(n - d, 1 - d / n)).sum()
-
     def solve(self) -> Maximum:
         found = self.search(self.start())
         # With cohorts of unequal size, a peak at zero can stand beside one further out.
         if (self.obligors != self.obligors[0]).any():
             if abs(found.theta[-1]) < 0.1:
                 found = best_of(found, self.search(np.append(self.thresholds, 0.8)))
-            if not found.value > self._independent_bound() + 1:
+            if not found.value > independent_loglik(self.cohorts) + 1:
                 found = best_of(found, self.search(np.append(self.thresholds, 0.0)))
         return self._oriented(found)
 
