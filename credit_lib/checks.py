@@ -12,6 +12,8 @@ def checked(
     name: str, value: ArrayLike, low: float = 0, high: float = 1, *, strict: bool = False
 ) -> NDArray[np.float64]:
     """Return ``value`` as floats, or raise `InputError` if any lies outside the range."""
+    if isinstance(value, float | int) and low < value < high:  # A study checks its design in every draw.
+        return np.array(value, float)
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):

@@ -78,12 +78,15 @@ def fit(
     known = known_pds(cohorts, pd)
     pd = None if known is None else dict(zip(cohorts.classes, known, strict=True))
     estimator: Callable[[Cohorts], Estimate] = partial(estimate, method=method, pd=pd, **options)
-    if method == "cycle" and (correction or interval not in (None, "posterior", "none")):
-        raise InputError("method 'cycle' has its posterior's interval, and takes no other and no correction")
+    integrates = method in METHODS and METHODS[method].integrates
+    if integrates and (correction or interval not in (None, "posterior", "none")):
+        raise InputError(
+            f"method {method!r} has its posterior's interval, and takes no other and no correction"
+        )
     found, z = estimator(cohorts), float(ndtri((1 + level) / 2))
     has_likelihood = bool(found.solutions) or not np.isfinite(found.rho).any()
     by_class = not found.solutions and method != "panel"
-    if method == "cycle" or (by_class and not has_likelihood):
+    if integrates or (by_class and not has_likelihood):
         usual = "posterior"
     else:
         usual = "profile" if has_likelihood else "wald"
@@ -91,7 +94,7 @@ def fit(
     needs_profile = interval in ("profile", "calibrated")
     if interval == "posterior" and not by_class:
         raise InputError(f"method {method!r} has no posterior interval; method 'cycle' has")
-    if method == "cycle":
+    if integrates:
         errors = uncertainty.from_posterior(found, level)
     elif has_likelihood:
         errors = uncertainty.from_likelihood(found, z, profile=needs_profile)

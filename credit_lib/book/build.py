@@ -9,9 +9,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import joblib
 import nbformat
 import yaml
 
@@ -19,8 +21,10 @@ from credit_lib.book import notebooks
 from credit_lib.book.settings import site_config
 from credit_lib.errors import ChapterError, InputError
 from credit_lib.files.project import DATA, PACKAGE, PROJECT, check_writable, replacing
+from credit_lib.numerics.runner import worker_count
 
 _WORK = ".credit-lib"
+_MOST_ABREAST = 4  # A chapter takes up to a gigabyte.
 _PAGES = ("_toc.yml", "index.md", "references.bib", "_static", "docs")
 _TABLES = ("scorecard.csv", "exhibits.csv")
 _PACKAGES = ("numpy", "scipy", "pandas", "numba", "statsmodels", "matplotlib")
@@ -56,7 +60,7 @@ def fingerprint(path: Path, parameters: Mapping[str, Any]) -> str:
 
 def _folds(cell: nbformat.NotebookNode) -> list[str]:
     return sorted(
-        {"parameters", "hide-input", "remove-cell", "book-only", *notebooks.WHOLLY_FOLDED}
+        {"parameters", "hide-input", "remove-cell", *notebooks.WHOLLY_FOLDED}
         & set(cell.metadata.get("tags", ()))
     )
 
@@ -82,26 +86,39 @@ def _cached(path: Path, parameters: Mapping[str, Any], out: Path) -> Path:
 
 
 def run_chapters(paths: Sequence[Path], parameters: Mapping[str, Any], out: Path) -> dict[Path, Path]:
-    """Execute the chapters that have changed, and return where each one's executed copy lies."""
+    """Execute the chapters that have changed, and return where each one's executed copy lies.
+
+    Chapters run side by side and share out the workers, since imports, compiling and figures use one core.
+    """
     check_writable(out, folder=True)
     check_writable(out / _WORK / "executed", folder=True)
-    executed = {}
+    executed, jobs = {}, []
     for number, (path, own) in enumerate(_own_parameters(paths, parameters).items(), 1):
         executed[path] = target = _cached(path, own, out)
         label = f"[{number}/{len(paths)}] {path.stem}:"
         if target.exists():
             _tell(f"{label} unchanged, skipped")
-            continue
-        _tell(f"{label} running")
-        began, notebook = time.perf_counter(), notebooks.execute(path, own)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        older = sorted(target.parent.glob(f"{path.stem}-*.ipynb"), key=lambda file: file.stat().st_mtime)
-        with replacing(target) as scratch:
-            nbformat.write(notebook, scratch)
-        for stale in older[:-3]:
-            stale.unlink()
-        _tell(f"{label} done in {time.perf_counter() - began:.0f} s")
+        else:
+            jobs.append((path.resolve(), own, target.resolve(), label))
+    abreast = max(min(worker_count(), len(jobs), _MOST_ABREAST), 1)
+    run = partial(joblib.delayed(_run_chapter), workers=worker_count() // abreast, progress=abreast == 1)
+    joblib.Parallel(abreast, batch_size=1)(run(*job) for job in jobs)
     return executed
+
+
+def _run_chapter(
+    path: Path, parameters: Mapping[str, Any], target: Path, label: str, workers: int, progress: bool
+) -> None:
+    _tell(f"{label} running")
+    began = time.perf_counter()
+    notebook = notebooks.execute(path, parameters, workers=workers, progress=progress)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    older = sorted(target.parent.glob(f"{path.stem}-*.ipynb"), key=lambda file: file.stat().st_mtime)
+    with replacing(target) as scratch:
+        nbformat.write(notebook, scratch)
+    for stale in older[:-3]:
+        stale.unlink()
+    _tell(f"{label} done in {time.perf_counter() - began:.0f} s")
 
 
 def build(
@@ -168,9 +185,10 @@ def publish_site(source: Path, executed: Mapping[Path, Path], out: Path, *, quic
 
 def refresh(chapters: Sequence[str] = (), out: Path = Path("_build"), source: Path | None = None) -> None:
     """Replace the chapters' committed outputs with those of a run at the default parameters."""
-    for path in chapter_paths(source or find_source(), chapters):
+    paths = chapter_paths(source or find_source(), chapters)
+    for path in paths:
         check_writable(path)
-        executed = run_chapters([path], {}, out)[path]
+    for path, executed in run_chapters(paths, {}, out).items():
         for cell in notebooks.load(executed).cells:
             if warned := [
                 output.text for output in cell.get("outputs", ()) if output.get("name") == "stderr"

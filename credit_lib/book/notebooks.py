@@ -43,8 +43,18 @@ def _cell_records(cell: NotebookNode, kind: str) -> list[Any]:
     return [record[kind] for record in attached if kind in record]
 
 
-def execute(path: Path, parameters: Mapping[str, Any], without: str = "") -> NotebookNode:
-    """Run a notebook in this very Python, whatever kernels are registered, ``without`` cells of one tag."""
+def execute(
+    path: Path,
+    parameters: Mapping[str, Any],
+    without: str = "",
+    *,
+    workers: int | None = None,
+    progress: bool = True,
+) -> NotebookNode:
+    """Run a notebook in this very Python, whatever kernels are registered, ``without`` cells of one tag.
+
+    ``workers`` limits the cores that its studies use.
+    """
     import papermill
     from ipykernel.kernelspec import make_ipkernel_cmd
     from jupyter_client.kernelspec import KernelSpec
@@ -55,7 +65,8 @@ def execute(path: Path, parameters: Mapping[str, Any], without: str = "") -> Not
         @property
         def kernel_spec(self) -> KernelSpec:
             command = make_ipkernel_cmd(extra_arguments=["--log-level=CRITICAL"])
-            return KernelSpec(argv=command, env={"CREDIT_LIB_PROGRESS": "0"}, language="python")
+            limit = {"CREDIT_LIB_WORKERS": str(workers)} if workers else {}
+            return KernelSpec(argv=command, env={"CREDIT_LIB_PROGRESS": "0"} | limit, language="python")
 
     notebook = load(path)
     notebook.cells = [cell for cell in notebook.cells if without not in cell.metadata.get("tags", ())]
@@ -67,7 +78,7 @@ def execute(path: Path, parameters: Mapping[str, Any], without: str = "") -> Not
             kernel_name="python3",
             language="python",
             kernel_manager_class=OwnKernel,
-            progress_bar=sys.stderr.isatty() and {"desc": path.stem, "leave": False},
+            progress_bar=progress and sys.stderr.isatty() and {"desc": path.stem, "leave": False},
         )
     except papermill.PapermillExecutionError as error:
         if error.ename == "KeyboardInterrupt":

@@ -1,14 +1,13 @@
 """The ``credit-lib`` command. Each module adds its own subcommands."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from credit_lib import __version__
-from credit_lib.cli import book, cohorts, fit, losses, study, teaching
-from credit_lib.cli.shared import interruptible
 from credit_lib.errors import ChapterError, InputError
 
 
@@ -19,6 +18,14 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Return 0, or 2 for bad input, or 1 if a chapter or a fit failed."""
+    if arguments is None:
+        gc.disable()  # What the imports create will last, so collecting it is wasted time.
+    from credit_lib.cli import book, cohorts, fit, losses, study, teaching
+    from credit_lib.cli.shared import interruptible
+
+    if arguments is None:
+        gc.freeze()
+        gc.enable()
     parser = _Parser(
         prog="credit-lib", description="Estimate credit correlation, and build the book about it."
     )

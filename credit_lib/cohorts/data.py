@@ -53,7 +53,7 @@ class Cohorts:
         d, n = np.array(defaults, dtype=float), np.asarray(obligors, dtype=float)
         if d.ndim == 1:
             d, n = d[:, None], n.reshape(-1, 1)
-        n = np.broadcast_to(n, d.shape).copy()
+        n = (n if n.shape == d.shape else np.broadcast_to(n, d.shape)).copy()
         if not ((d >= 0) & (d <= n) & (d == np.floor(d)) & (n == np.floor(n)) & np.isfinite(n)).all():
             raise InputError("counts must be whole numbers with 0 <= defaults <= obligors")
         names = tuple(map(str, range(1, d.shape[1] + 1) if classes is None else classes))

@@ -1,9 +1,11 @@
 """Which classes of a panel say anything about correlation."""
 
+import math
+
 import numpy as np
 
 from credit_lib.cohorts.data import Cohorts
-from credit_lib.numerics.jit import Array
+from credit_lib.numerics.jit import Array, kernel
 
 NOISE_NOTE = "Without cohort sizes, binomial noise counts as correlation: rho is too high."
 
@@ -15,20 +17,33 @@ def mean_rates(cohorts: Cohorts) -> Array:
     return np.where(observed, cohorts.rates, 0).sum(axis=0) / np.where(periods > 0, periods, np.nan)
 
 
+@kernel
+def _tallies(rates: Array, defaults: Array, obligors: Array) -> Array:
+    """Return by class: the periods seen, the mean rate, the rarer outcome's count, the largest cohort."""
+    out = np.empty((4, rates.shape[1]))
+    for g in range(rates.shape[1]):
+        periods = total = failed = survived = largest = 0.0
+        for t in range(rates.shape[0]):
+            if not math.isnan(rates[t, g]):
+                periods, total = periods + 1, total + rates[t, g]
+                failed, survived = failed + defaults[t, g], survived + obligors[t, g] - defaults[t, g]
+                largest = max(largest, obligors[t, g])
+        out[0, g], out[1, g], out[2, g], out[3, g] = periods, total / periods, min(failed, survived), largest
+    return out
+
+
 def obstacles(cohorts: Cohorts, *, alone: bool) -> list[str]:
     """Return for each class why its correlation is not identified, or an empty string.
 
     Correlation shows in pairs of defaults, so a class that stands ``alone`` needs two of them (Gordy and
     Heitfield 2002, Appendix A). One is enough where other classes reveal the factor.
     """
-    periods = (~np.isnan(cohorts.rates)).sum(axis=0).tolist()
-    means = mean_rates(cohorts).tolist()
+    counts = (cohorts.rates, cohorts.rates) if cohorts.obligors is None else cohorts.counts()
+    periods, means, rarer, largest = _tallies(
+        *(np.array(part, float, order="C") for part in (cohorts.rates, *counts))
+    ).tolist()
     if cohorts.obligors is None:
         rarer = largest = [np.inf] * len(means)
-    else:
-        defaults, obligors = cohorts.counts()
-        rarer = np.minimum(defaults.sum(axis=0), (obligors - defaults).sum(axis=0)).tolist()
-        largest = obligors.max(axis=0).tolist()
     alone = alone or sum(0 < mean < 1 for mean in means) < 2
     found = []
     for g, mean in enumerate(means):

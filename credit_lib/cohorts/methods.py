@@ -27,12 +27,16 @@ from credit_lib.numerics.jit import Array
 
 @dataclass(frozen=True)
 class Method:
-    """An estimator ``run(cohorts, pd, **options)``, what it needs, and the options that it takes."""
+    """An estimator ``run(cohorts, pd, **options)``, what it needs, and the options that it takes.
+
+    A method that ``integrates`` over its parameters has its posterior's interval, and takes no other.
+    """
 
     summary: str
     run: Callable[..., Estimate]
     needs_counts: bool = True
     options: tuple[str, ...] = ()
+    integrates: bool = False
 
 
 _together = partial(partial, maximum_likelihood, alone=False)
@@ -45,6 +49,7 @@ METHODS: dict[str, Method] = {
         cycle_estimate,
         False,
         ("floor", "prior"),
+        integrates=True,
     ),
     "constant": Method("binomial MLE: one factor, one correlation", _together(Constant)),
     "per-class": Method("binomial MLE, each class alone", _alone(Constant)),

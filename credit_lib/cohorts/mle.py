@@ -37,18 +37,16 @@ def maximum_likelihood(
     """
     found = obstacles(cohorts, alone=alone)
     estimate = Estimate.empty(len(found))
-    usable = np.array([not why for why in found])
-    estimate.loglik = 0.0 if binomial or usable.any() else np.nan
-    if not usable.all():
+    identified = np.array([g for g, why in enumerate(found) if not why], int)
+    estimate.loglik = 0.0 if binomial or identified.size else np.nan
+    if identified.size < len(found):
+        idle = np.array([bool(why) for why in found])
         estimate.notes += obstacle_notes(cohorts, found)
-        estimate.pd[~usable] = (mean_rates(cohorts) if pd is None else pd)[~usable]
+        estimate.pd[idle] = (mean_rates(cohorts) if pd is None else pd)[idle]
         if binomial:
-            estimate.loglik = independent_loglik(
-                cohorts.take(columns=~usable), None if pd is None else pd[~usable]
-            )
-    identified = np.flatnonzero(usable)
+            estimate.loglik = independent_loglik(cohorts.take(columns=idle), None if pd is None else pd[idle])
     for columns in identified[:, None] if alone or not identified.size else [identified]:
-        part = cohorts if columns.size == usable.size else cohorts.take(columns=columns)
+        part = cohorts if columns.size == len(found) else cohorts.take(columns=columns)
         _solve_into(estimate, build(part, None if pd is None else pd[columns], **options), columns)
     if pd is not None:
         estimate.pd = pd.copy()
@@ -69,7 +67,7 @@ def _solve_into(estimate: Estimate, model: Model, columns: np.ndarray) -> None:
     loadings = model.loadings(found.theta)
     estimate.pd[columns] = ndtr(found.theta[: columns.size])
     estimate.rho[columns] = np.where(np.abs(loadings) < ZERO_SLOPE, 0, loadings * loadings)
-    for g, constrained in zip(columns, model.on_boundary(found.theta), strict=True):
+    for g, constrained in zip(columns.tolist(), model.on_boundary(found.theta).tolist(), strict=True):
         estimate.status[g] = BOUNDARY if constrained else OK
     estimate.loglik += found.value
     estimate.shared.update({name: float(value) for name, value in model.shared(found.theta).items()})

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas
-from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtr, ndtri
 
 from credit_lib.checks import checked
@@ -136,9 +135,11 @@ def usable_panel(cohorts: Cohorts) -> Cohorts:
     seen = ~np.isnan(kept.rates)
     if seen.all():
         return kept
-    groups, labels = connected_components(seen.T @ seen)
-    if groups > 1:
-        one, other = kept.classes[0], kept.classes[np.argmax(labels != labels[0])]
+    linked = np.arange(len(kept.classes)) == 0
+    while ((wider := seen[seen[:, linked].any(axis=1)].any(axis=0)) != linked).any():
+        linked = wider
+    if not linked.all():
+        one, other = kept.classes[0], kept.classes[linked.argmin()]
         raise TooLittleData(f"no chain of shared periods links {one} to {other}; fit them separately")
     return kept.take(seen.any(axis=1))
 

@@ -82,14 +82,18 @@ def simulate(
     sizes = np.atleast_1d(checked("obligors", obligors, 0, 1e12))
     if (sizes % 1).any():
         raise InputError("obligors must be whole numbers")
+    pds, rhos = checked("pd", pd), checked("rho", rho)
     try:
-        width = np.empty(1 if classes is None else len(classes))
-        pds, rhos, *_ = np.broadcast_arrays(
-            checked("pd", pd), checked("rho", rho), np.atleast_2d(sizes)[0], width
+        row = np.zeros(
+            np.broadcast(
+                pds,
+                rhos,
+                sizes[0] if sizes.ndim > 1 else sizes,
+                [0] * (1 if classes is None else len(classes)),
+            ).shape
         )
-        sizes = np.broadcast_to(sizes, (len(labels), pds.size))
-    except InputError:
-        raise
+        pds, rhos, grid = pds + row, rhos + row, np.empty((len(labels), row.size), np.int64)
+        grid[:] = sizes
     except ValueError:
         raise InputError("pd, rho, obligors and classes must have one value, or one for each class") from None
     if classes is not None and len(set(map(str, classes))) != pds.size:
@@ -97,7 +101,7 @@ def simulate(
     rng, weights = generator(seed), factor_weights(rhos, rho_between)
     shocks = rng.standard_normal((len(labels), weights.shape[1]))
     rates = conditional_pds(pds, rhos, weights, shocks, autocorrelation)
-    return Cohorts.from_counts(rng.binomial(sizes.astype(np.int64), rates), sizes, classes, labels)
+    return Cohorts.from_counts(rng.binomial(grid, rates), grid, classes, labels)
 
 
 def simulate_pooled(

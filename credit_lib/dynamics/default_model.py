@@ -124,23 +124,41 @@ class DefaultModel:
         grades: Sequence[str] | None = None,
     ) -> PdPaths:
         """Draw the PD within each of the ``horizons``, for each of the starting ``grades``."""
+        return self.shifted_pd_paths(horizons, paths, seed=seed, grades=grades, keep=False)(0.0)
+
+    def shifted_pd_paths(
+        self,
+        horizons: ArrayLike,
+        paths: int,
+        *,
+        seed: Seed,
+        grades: Sequence[str] | None = None,
+        keep: bool = True,
+    ) -> Callable[[float], PdPaths]:
+        """Return `pd_paths` as a function of a shift in all log intensities, on one set of factors.
+
+        Those take nine bytes for each path and period. Without ``keep`` they are drawn anew in each call.
+        """
         ends = sorted({whole("a horizon", horizon) for horizon in np.atleast_1d(horizons).tolist()})
         names = self.grades if grades is None else tuple(grades)
         if unknown := [name for name in names if name not in self.grades]:
             raise InputError(f"the model has no grade {unknown[0]!r}; it has {', '.join(self.grades)}")
         if not ends or not names:
             raise InputError("give at least one horizon and one grade")
-        rows, values = (
-            np.array([self.grades.index(name) for name in names]),
-            np.empty((len(ends), len(names), whole("paths", paths))),
-        )
+        rows, paths = np.array([self.grades.index(name) for name in names]), whole("paths", paths)
         rates, matrices = self._rates_and_matrices()
-        for block, (scale, states) in enumerate(self._factors(ends[-1], paths, seed)):
-            scale, states = np.ascontiguousarray(scale.T), np.ascontiguousarray(states.T)
-            values[..., block * _BLOCK :][..., :_BLOCK] = _accumulate(
-                rates, matrices, scale, states, rows, np.array(ends)
-            )
-        return PdPaths(values.transpose(2, 0, 1), tuple(ends), names)
+        kept = list(self._factors(ends[-1], paths, seed)) if keep else None
+
+        def shifted(shift: float) -> PdPaths:
+            values = np.empty((len(ends), len(names), paths))
+            for block, (scale, states) in enumerate(kept or self._factors(ends[-1], paths, seed)):
+                scale, states = np.ascontiguousarray(scale.T), np.ascontiguousarray(states.T)
+                values[..., block * _BLOCK :][..., :_BLOCK] = _accumulate(
+                    rates * np.exp(shift), matrices, scale, states, rows, np.array(ends)
+                )
+            return PdPaths(values.transpose(2, 0, 1), tuple(ends), names)
+
+        return shifted
 
     def simulate(
         self, obligors: ArrayLike | Cohorts, periods: int | Sequence[Any] = 20, *, seed: Seed
@@ -182,16 +200,19 @@ class DefaultModel:
             size = min(_BLOCK, paths - done)
             # A stream for each source, so that switching one off leaves the others' draws alone.
             for_frailty, for_macro, for_regimes = np.random.default_rng(rng.integers(2**63)).spawn(3)
-            index, states = np.zeros((periods, size)).T, np.zeros((periods, size), np.int8).T
-            if self.frailty is not None:
-                index += self.frailty.simulate(periods, size, seed=for_frailty)
+            index = (
+                np.zeros((periods, size)).T
+                if self.frailty is None
+                else self.frailty.simulate(periods, size, seed=for_frailty)
+            )
+            states = np.zeros((periods, size), np.int8).T
             if self.macro is not None and self.slopes is not None:
                 slopes = self.slopes.reindex(self.macro.intercept.index, fill_value=0).to_numpy()
                 distinct = size if self.macro.covariance.to_numpy().any() else 1
                 index += self.macro.simulate(periods, distinct, seed=for_macro) @ slopes
             if self.regimes is not None:
                 states = self.regimes.simulate(periods, size, seed=for_regimes)
-            yield np.exp(np.clip(index, -300, 300)), states
+            yield np.exp(index.clip(-300, 300, out=index), out=index), states
 
 
 @helper

@@ -8,9 +8,10 @@ import pandas
 
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.errors import InputError
+from credit_lib.files.reading.clean import clean_counts
 from credit_lib.files.reading.column import counted, listed, shown
 from credit_lib.files.reading.histories import read_history
-from credit_lib.files.reading.layouts import Header, Layout, find_layout
+from credit_lib.files.reading.layouts import LONG_COUNTS, Header, Layout, find_layout
 from credit_lib.files.reading.meaning import without_totals
 from credit_lib.files.reading.migrations import Moves, read_migrations
 from credit_lib.files.reading.options import COHORT_OPTIONS, TABLE_OPTIONS, Options, checked_options, items
@@ -59,14 +60,10 @@ def read(data: Source, **options: Any) -> Cohorts:
             raise InputError(f"the option {min(chosen)} applies to a file or a DataFrame, not to Cohorts")
         return data
     notes: list[str] = []
-    header = Header(open_sheet(data, chosen, notes), chosen)
-    if moves := _moves(header, notes):
-        kind, cohorts = moves.kind, moves.cohorts(chosen, notes)
+    if not chosen and (clean := clean_counts(data)):
+        kind, cohorts = LONG_COUNTS, without_totals(clean, chosen, notes)
     else:
-        _refuse_idle(chosen, _FOR_RAW_DATA, "a table of counts, rates or flags")
-        layout = find_layout(header)
-        notes[:0] = _columns_taken(header, layout)
-        kind, cohorts = layout.name, without_totals(read_panel(header, layout, notes), chosen, notes)
+        kind, cohorts = _interpreted(Header(open_sheet(data, chosen, notes), chosen), notes)
     summary = _summary(kind, list(cohorts.periods), cohorts.frequency, list(cohorts.classes))
     gaps = [] if cohorts.frequency == "period" else gaps_note(list(cohorts.periods))
     return replace(cohorts, notes=(summary, *notes, *gaps))
@@ -93,6 +90,16 @@ def read_transitions(data: str | PathLike[str] | pandas.DataFrame, **options: An
     periods = list(dict.fromkeys(table.iloc[:, 0].tolist()))
     table.attrs["notes"] = (_summary(moves.kind, periods, moves.frequency, moves.grades), *notes)
     return table
+
+
+def _interpreted(header: Header, notes: list[str]) -> tuple[str, Cohorts]:
+    """Return the kind of table, and its panel."""
+    if moves := _moves(header, notes):
+        return moves.kind, moves.cohorts(header.options, notes)
+    _refuse_idle(header.options, _FOR_RAW_DATA, "a table of counts, rates or flags")
+    layout = find_layout(header)
+    notes[:0] = _columns_taken(header, layout)
+    return layout.name, without_totals(read_panel(header, layout, notes), header.options, notes)
 
 
 def _moves(header: Header, notes: list[str]) -> Moves | None:

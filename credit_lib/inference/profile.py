@@ -37,7 +37,7 @@ def _crossing(anchor: Anchor, top: Maximum, z: float, limit: float) -> float:
     slope = inside + side * min(z / math.sqrt(max(curvature, 1e-12)), 0.3 + abs(inside))
     for _ in range(60):
         slope = limit if side * (slope - limit) > 0 else slope
-        move = np.clip(tangent * (slope - latest.theta[anchor.index]), -0.5, 0.5)
+        move = np.minimum(np.maximum(tangent * (slope - latest.theta[anchor.index]), -0.5), 0.5)
         start = latest.theta + move
         found = hold(anchor, slope, start, 1e-5)
         if not found.converged:

@@ -23,6 +23,7 @@ Terms = Callable[[Array], tuple[Array, Array, Array]]
 _MAX_NODES = 4096
 _NEGLIGIBLE = 1e-11
 _BAND = 9.5  # A transition of more standard deviations has no weight.
+ROUGH = 0.5  # The `care` of a search's first steps.
 
 
 class GridError(ArithmeticError):
@@ -39,6 +40,7 @@ class Posterior(NamedTuple):
     forward: Array
     phi: float
     stationary: bool
+    care: float = 1.0
 
     def moments(self) -> Array:
         """Return the state's mean and sd, as a row for each period."""
@@ -64,7 +66,7 @@ class Posterior(NamedTuple):
         centred = np.zeros((*self.nodes.shape, scores.shape[2] + 1))
         centred[..., :-1] = scores - means[:, None]
         slope, hessian = _score_moments(
-            self.nodes, self.mode, self.forward, self.weights, centred, self.phi, self.stationary
+            self.nodes, self.mode, self.forward, self.weights, centred, self.phi, self.stationary, self.care
         )
         hessian[:-1, :-1] += curvature
         stretch = 1 - self.phi**2
@@ -79,16 +81,18 @@ def innovation_variance(phi: float, stationary: bool) -> float:
     return 1 - phi * phi if stationary else 1.0
 
 
-def smooth(terms: Terms, periods: int, phi: float, stationary: bool = True) -> Posterior:
+def smooth(terms: Terms, periods: int, phi: float, stationary: bool = True, care: float = 1.0) -> Posterior:
     """Integrate over the state's path. The observations' log density must be concave in the state.
 
-    Raises `GridError` where the result would be inaccurate.
+    Raises `GridError` where the result would be inaccurate. A ``care`` of one half gives half the digits in
+    a third of the time.
     """
     q = innovation_variance(phi, stationary)
     mode, curvature = _most_likely_path(terms, periods, phi, q)
     log_prior, pull, precision = _prior(mode, phi, q)
     sd = np.sqrt(_solve_path(precision - curvature, phi / q, pull)[1])
-    low, high, spacing = -8 * sd, 8 * sd, 0.7 / np.sqrt(precision - curvature)
+    reach = 8 * math.sqrt(care) * sd
+    low, high, spacing = -reach, reach, 0.7 / np.sqrt(care * (precision - curvature))
     for _ in range(20):
         size = ((high - low) / spacing).max() + 2
         if not size <= _MAX_NODES:
@@ -97,13 +101,13 @@ def smooth(terms: Terms, periods: int, phi: float, stationary: bool = True) -> P
         nodes = mode[:, None] + offsets
         # With the prior's slope moved here, every factor peaks at the mode, so nothing underflows.
         logs = terms(nodes)[0] + pull[:, None] * offsets
-        log_sum, forward, weights = _forward_backward(offsets, logs, phi, q)
+        log_sum, forward, weights = _forward_backward(offsets, logs, phi, q, care)
         if not math.isfinite(log_sum):
             break
-        if _adapt(offsets, logs, weights, precision, low, high, spacing):
+        if _adapt(offsets, logs, weights, precision, low, high, spacing, _NEGLIGIBLE**care):
             constant = periods * math.log(2 * math.pi) + (periods - 1) * math.log(q)
             return Posterior(
-                log_sum + log_prior - constant / 2, nodes, weights, mode, forward, phi, stationary
+                log_sum + log_prior - constant / 2, nodes, weights, mode, forward, phi, stationary, care
             )
     raise GridError(f"no grid of up to {_MAX_NODES} nodes resolves the hidden state")
 
@@ -157,10 +161,10 @@ def _solve_path(diagonal: Array, link: float, right: Array) -> tuple[Array, Arra
 
 @helper
 def _transition(
-    centre: float, first: float, step: float, q: float, row: Array
+    centre: float, first: float, step: float, q: float, care: float, row: Array
 ) -> tuple[np.uint64, np.uint64]:
     """Fill ``row[a:b]`` with ``exp(-(first + j step - centre)^2 / 2q)`` where it counts; return a and b."""
-    reach = _BAND * math.sqrt(q)
+    reach = _BAND * math.sqrt(q * care)
     # Unsigned ends spare the loops a test for negative indices.
     a = np.uint64(min(max((centre - reach - first) / step + 1, 0), row.size))
     b = np.uint64(min(max((centre + reach - first) / step + 1, 0), row.size))
@@ -181,7 +185,9 @@ def _step(grid: Array, t: int) -> float:
 
 
 @kernel
-def _forward_backward(offsets: Array, logs: Array, phi: float, q: float) -> tuple[float, Array, Array]:
+def _forward_backward(
+    offsets: Array, logs: Array, phi: float, q: float, care: float
+) -> tuple[float, Array, Array]:
     """Return the log integral, the forward probabilities, and the posterior."""
     periods, size = offsets.shape
     forward, weights, row = np.zeros((periods, size)), np.zeros((periods, size)), np.empty(size)
@@ -194,7 +200,7 @@ def _forward_backward(offsets: Array, logs: Array, phi: float, q: float) -> tupl
             if t == 0:
                 predicted[0, i] = math.exp(-0.5 * offsets[0, i] ** 2)
             elif forward[t - 1, i] > 1e-30:
-                a, b = _transition(phi * offsets[t - 1, i], offsets[t, 0], step, q, row)
+                a, b = _transition(phi * offsets[t - 1, i], offsets[t, 0], step, q, care, row)
                 for j in range(a, b):
                     predicted[t, j] += forward[t - 1, i] * row[j]
         for j in range(size):
@@ -210,7 +216,7 @@ def _forward_backward(offsets: Array, logs: Array, phi: float, q: float) -> tupl
             predicted[t, j] = weights[t, j] / predicted[t, j] if weights[t, j] > 0 else 0.0
         for i in range(size):
             if forward[t - 1, i] > 1e-30:
-                a, b = _transition(phi * offsets[t - 1, i], offsets[t, 0], _step(offsets, t), q, row)
+                a, b = _transition(phi * offsets[t - 1, i], offsets[t, 0], _step(offsets, t), q, care, row)
                 total = 0.0
                 for j in range(a, b):
                     total += row[j] * predicted[t, j]
@@ -220,7 +226,14 @@ def _forward_backward(offsets: Array, logs: Array, phi: float, q: float) -> tupl
 
 @kernel
 def _adapt(
-    offsets: Array, logs: Array, weights: Array, precision: Array, low: Array, high: Array, spacing: Array
+    offsets: Array,
+    logs: Array,
+    weights: Array,
+    precision: Array,
+    low: Array,
+    high: Array,
+    spacing: Array,
+    negligible: float,
 ) -> bool:
     """Return whether the grids are good enough, and write better ends and spacings in place."""
     periods, size = offsets.shape
@@ -228,13 +241,13 @@ def _adapt(
     for t in range(periods):
         step, strain, first, last = _step(offsets, t), 0.0, size, 0
         for j in range(size):
-            if weights[t, j] > 1e-3 * _NEGLIGIBLE:
+            if weights[t, j] > 1e-3 * negligible:
                 first, last = min(first, j), j
-            if 0 < j < size - 1 and weights[t, j] > _NEGLIGIBLE:
+            if 0 < j < size - 1 and weights[t, j] > negligible:
                 # The trapezoid rule errs by exp(-2 pi^2 / bend) where the log's second difference is -bend.
                 bend = precision[t] * step * step + 2 * logs[t, j] - logs[t, j - 1] - logs[t, j + 1]
-                strain = max(strain, bend * math.log(weights[t, j] / _NEGLIGIBLE) / (2 * math.pi**2))
-        good = good and strain <= 1 and max(weights[t, 0], weights[t, -1]) <= _NEGLIGIBLE
+                strain = max(strain, bend * math.log(weights[t, j] / negligible) / (2 * math.pi**2))
+        good = good and strain <= 1 and max(weights[t, 0], weights[t, -1]) <= negligible
         if strain > 0.7:
             spacing[t] = step * max(math.sqrt(0.7 / strain), 0.3)
         wider = 0.25 * (high[t] - low[t])
@@ -245,7 +258,14 @@ def _adapt(
 
 @kernel
 def _score_moments(
-    nodes: Array, mode: Array, forward: Array, weights: Array, scores: Array, phi: float, stationary: bool
+    nodes: Array,
+    mode: Array,
+    forward: Array,
+    weights: Array,
+    scores: Array,
+    phi: float,
+    stationary: bool,
+    care: float,
 ) -> tuple[float, Array]:
     """Return phi's mean score, and the summed scores' variance plus phi's mean curvature.
 
@@ -270,7 +290,7 @@ def _score_moments(
         first, step = nodes[t, 0] - mode[t], _step(nodes, t)
         for i in range(size):
             if forward[t - 1, i] > 1e-30:
-                a, b = _transition(phi * (nodes[t - 1, i] - mode[t - 1]), first, step, q, row)
+                a, b = _transition(phi * (nodes[t - 1, i] - mode[t - 1]), first, step, q, care, row)
                 for j in range(a, b):
                     ratio[j] += forward[t - 1, i] * row[j]
         for j in range(size):
@@ -279,7 +299,7 @@ def _score_moments(
             if weights[t - 1, i] < 1e-20:
                 continue
             before = nodes[t - 1, i]
-            a, b = _transition(phi * (before - mode[t - 1]), first, step, q, row)
+            a, b = _transition(phi * (before - mode[t - 1]), first, step, q, care, row)
             scale, mean, square = forward[t - 1, i] / weights[t - 1, i], 0.0, 0.0
             for j in range(a, b):
                 row[j] *= scale * ratio[j]  # Now the chance of node j, given node i and all the data.

@@ -3,12 +3,13 @@
 import hashlib
 import re
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
@@ -31,6 +32,13 @@ def _sources(file: Path) -> dict[Path, bytes]:
     return found
 
 
+def _load(store: Any, signature: Any, context: Any) -> Any:
+    """Load stored machine code without setting up the compiler, which is a fifth of a command's time."""
+    rtsys.initialize(context)
+    with store._guard_against_spurious_io_errors():
+        return store._load_overload(signature, context)
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk.
 
@@ -41,6 +49,7 @@ def kernel(function: Function) -> Function:
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         texts = _sources(Path(function.__code__.co_filename)).values()
         compiled._cache._cache_file._source_stamp = hashlib.sha256(b"".join(texts)).digest()
+        compiled._cache.load_overload = partial(_load, compiled._cache)
     return compiled
 
 

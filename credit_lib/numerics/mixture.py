@@ -55,7 +55,7 @@ def mixture_loglik(
         np.empty((MAX_NODES, size)),
     )
     for t in range(rows):
-        count, value = _rule((intercept, slope, defaults, obligors, t, terms), 0.0, nodes)
+        count, value = _rule((intercept, slope, defaults, obligors, t, terms), 0.0, nodes, 1.0)
         by_row[t, 0] = value - LOG_SQRT_2PI
         by_row[t, 1], by_row[t, 2] = posterior_moments(nodes, count)
         total += repeats[t] * by_row[t, 0]
@@ -107,18 +107,10 @@ def add_score_moments(
         root = math.sqrt(repeats * nodes[1, j])
         for p in range(size):
             scores[j, p] = (scores[j, p] - mean[p]) * root
-    if size > 16:  # Below this, calling BLAS costs more than it saves.
-        product = np.dot(scores[:count].T, scores[:count])
         for p in range(size):
+            score = scores[j, p]
             for q in range(p + 1):
-                hessian[p, q] += product[p, q]
-        return
-    for p in range(size):
-        for q in range(p + 1):
-            covariance = 0.0
-            for j in range(count):
-                covariance += scores[j, p] * scores[j, q]
-            hessian[p, q] += covariance
+                hessian[p, q] += score * scores[j, q]
 
 
 @helper

@@ -32,9 +32,11 @@ _inner_rule = make_trapezoid(_given_both, drop=19.0)
 
 
 @kernel
-def _count_terms(m: float, t: float, defaults: float, obligors: float, guess: float, inner: Array) -> Terms:
+def _count_terms(
+    m: float, t: float, defaults: float, obligors: float, guess: float, inner: Array, care: float
+) -> Terms:
     """Return the terms of a binomial count, by Louis's identity."""
-    count, value = _inner_rule((m, t, defaults, obligors - defaults, inner), guess, inner)
+    count, value = _inner_rule((m, t, defaults, obligors - defaults, inner), guess, inner, care)
     # Where the count pins the probit down, differentiate the factor's density: it cancels far less.
     sharp, reach = t * t * inner[3, 0] < -4, 1 / t
     by_m = by_t = mm = mt = tt = 0.0
@@ -72,7 +74,7 @@ def _rate_terms(m: float, t: float, probit: float, censored: float, blur: float)
 
 @helper
 def _given_common(x: float, arguments: tuple, j: int) -> tuple[float, float, float]:
-    theta, own_at, values, sizes, blur, guesses, inner, terms = arguments
+    theta, own_at, values, sizes, blur, guesses, inner, terms, care = arguments
     classes = own_at.size
     b = theta[classes]
     value, first, second = -0.5 * x * x, -x, -1.0
@@ -87,7 +89,7 @@ def _given_common(x: float, arguments: tuple, j: int) -> tuple[float, float, flo
         else:
             # E[u] = -t dH/dm, so the mode's own expansion predicts where u lies at this node.
             guess = guesses[0, g] + guesses[1, g] * (x - guesses[2, g])
-            found = _count_terms(m, t, values[g], sizes[g], guess, inner)
+            found = _count_terms(m, t, values[g], sizes[g], guess, inner, care)
             guesses[0, g], guesses[1, g], guesses[2, g] = -t * found[1], t * found[3] * scale * b, x
         for k in range(5):
             terms[j, g, k] = found[k + 1]
@@ -119,12 +121,14 @@ def nested_loglik(
     repeats: Array,
     blur: float,
     workspace: tuple[Array, Array, Array, Array],
+    care: float = 1.0,
 ) -> tuple[float, Array, Array, Array]:
     """Return the log-likelihood, its gradient and Hessian, and each row's posterior mean and sd of x.
 
     ``theta`` is the thresholds, b, and the own slopes; class g's is ``theta[own_at[g]]``. With ``blur`` zero,
     ``values`` and ``sizes`` are defaults and obligors. Otherwise they are probits and censoring signs, and
     ``blur`` is the least spread that a class has of its own. NaN values are missing.
+    A ``care`` of one half gives half the digits in a third of the time.
     """
     inner, outer, terms, modes = workspace
     at, size = own_at.size, theta.size
@@ -133,8 +137,8 @@ def nested_loglik(
     total, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
     by_row, guesses = np.zeros((len(values), 2)), np.zeros((3, at))
     for row in range(len(values)):
-        arguments = (theta, own_at, values[row], sizes[row], blur, guesses, inner, terms)
-        count, value = _outer_rule(arguments, modes[row], outer)
+        arguments = (theta, own_at, values[row], sizes[row], blur, guesses, inner, terms, care)
+        count, value = _outer_rule(arguments, modes[row], outer, care)
         if count == 0:
             return math.nan, gradient, hessian, by_row
         total += repeats[row] * (value - LOG_SQRT_2PI)
@@ -146,7 +150,8 @@ def nested_loglik(
                 own, gamma = own_at[g], theta[g]
                 t = theta[own]
                 scale = math.sqrt(1 + t * t)
-                by_m, by_t, mm, mt, tt = terms[j, g]
+                by_m, by_t = terms[j, g, 0], terms[j, g, 1]
+                mm, mt, tt = terms[j, g, 2], terms[j, g, 3], terms[j, g, 4]
                 y, y_b, turn = gamma * root - b * x, gamma * b / root - x, t / scale
                 m_g, m_b, m_t = scale * root, scale * y_b, turn * y
                 scores[j, g] = by_m * m_g

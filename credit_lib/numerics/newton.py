@@ -14,6 +14,9 @@ from credit_lib.numerics.jit import Array, helper, kernel
 
 Objective = Callable[[Array], tuple[float, Array, Array]]
 
+_ROUGH_TOLERANCE = 2e-3
+_LONGEST_STEP = 8.0
+
 
 class Maximum(NamedTuple):
     """Where a search ended. The derivatives are those before its last, negligible, step."""
@@ -26,13 +29,21 @@ class Maximum(NamedTuple):
 
 
 def maximise(
-    objective: Objective, start: Array, lower: Array, upper: Array, tolerance: float = 1e-7
+    objective: Objective,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    tolerance: float = 1e-7,
+    rough: Objective | None = None,
 ) -> Maximum:
     """Maximise ``objective(theta) -> (value, gradient, hessian)``. Equal bounds fix a parameter.
 
     The search has converged when a Newton step promises less than ``tolerance`` and the objective curves
-    upward in no feasible direction.
+    upward in no feasible direction. ``rough`` is a cheap approximation that takes the first steps. It only
+    moves the start, so the result is as accurate as without it.
     """
+    if rough is not None and (near := maximise(rough, start, lower, upper, _ROUGH_TOLERANCE)).converged:
+        start = near.theta
     noise = tolerance / 10  # What quadrature may leave in the objective.
     theta = np.minimum(np.maximum(start, lower), upper)
     value, gradient, hessian = objective(theta)
@@ -59,34 +70,57 @@ def maximise(
 
 
 @helper
-def _free_step(gradient: Array, hessian: Array, free: np.ndarray) -> tuple[Array, Array, float]:
-    """Return the step with each curvature made downward, and the direction that curves upward most."""
-    step, escape = np.zeros(gradient.size), np.zeros(gradient.size)
-    index = np.flatnonzero(free)
-    if index.size == 0:
-        return step, escape, 0.0
-    block = np.empty((index.size, index.size))
-    for i in range(index.size):
-        for j in range(index.size):
+def _solve_if_concave(block: Array, step: Array) -> bool:
+    """Turn a gradient into Newton's step, by Cholesky's method. Return False unless it is a short ascent."""
+    size, lower, length = step.size, np.empty(block.shape), 0.0
+    for i in range(size):
+        for j in range(i + 1):
+            entry = -block[i, j]
+            for k in range(j):
+                entry -= lower[i, k] * lower[j, k]
+            if j < i:
+                lower[i, j] = entry / lower[j, j]
+                step[i] -= lower[i, j] * step[j]
+            elif entry > 1e-6:
+                lower[i, i] = math.sqrt(entry)
+            else:
+                return False
+        step[i] /= lower[i, i]
+    for i in range(size - 1, -1, -1):
+        step[i] /= lower[i, i]
+        length += step[i] * step[i]
+        for k in range(i):
+            step[k] -= lower[i, k] * step[i]
+    return length < _LONGEST_STEP**2
+
+
+@helper
+def _free_step(gradient: Array, hessian: Array, index: np.ndarray, step: Array, escape: Array) -> float:
+    """Write the step with each curvature made downward, and the direction that curves upward most.
+
+    Only the parameters in ``index`` move. Returns that largest curvature, or -1 if none is upward.
+    """
+    size = index.size
+    block, solved = np.empty((size, size)), np.empty(size)
+    for i in range(size):
+        solved[i] = gradient[index[i]]
+        for j in range(size):
             block[i, j] = hessian[index[i], index[j]]
-    if index.size > 24:  # Cholesky is ten times cheaper than eigenvectors, and enough where it exists.
-        try:
-            np.linalg.cholesky(-block)
-            step[index] = np.linalg.solve(-block, gradient[index])
-            return step, escape, -1.0
-        except Exception:
-            pass
+    if _solve_if_concave(block, solved):  # Ten times cheaper than eigenvectors, and the same step.
+        for i in range(size):
+            step[index[i]] = solved[i]
+        return -1.0
     curvatures, directions = np.linalg.eigh(block)
-    for k in range(index.size):
+    for k in range(size):
         slope = 0.0
-        for i in range(index.size):
+        for i in range(size):
             slope += directions[i, k] * gradient[index[i]]
-        length = slope / max(abs(curvatures[k]), abs(slope) / 8, 1e-9)
-        for i in range(index.size):
+        length = slope / max(abs(curvatures[k]), abs(slope) / _LONGEST_STEP, 1e-9)
+        for i in range(size):
             step[index[i]] += length * directions[i, k]
-    for i in range(index.size):
+    for i in range(size):
         escape[index[i]] = directions[i, -1]
-    return step, escape, curvatures[-1]
+    return curvatures[-1]
 
 
 @kernel
@@ -95,14 +129,22 @@ def _newton_point(
 ) -> tuple[Array, float, bool]:
     """Return the next point to try, the gain that the step promises, and whether this may be a saddle."""
     size = theta.size
-    trial, free = theta.copy(), np.empty(size, np.bool_)
+    trial, step, escape = np.empty(size), np.empty(size), np.empty(size)
+    free, index = np.empty(size, np.int64), np.empty(size, np.int64)
     for i in range(size):
-        if not math.isfinite(gradient[i] + hessian[i].sum()):
-            return trial, math.nan, False
+        total = gradient[i]
+        for j in range(size):
+            total += hessian[i, j]
+        if not math.isfinite(total):
+            return theta, math.nan, False
         pressed = (theta[i] <= lower[i] and gradient[i] < -1e-9) or (theta[i] >= upper[i] and gradient[i] > 0)
         free[i] = lower[i] < upper[i] and not pressed
     while True:
-        step, escape, curvature = _free_step(gradient, hessian, free)
+        count = 0
+        for i in range(size):
+            step[i], escape[i], index[count] = 0.0, 0.0, i
+            count += free[i]
+        curvature = _free_step(gradient, hessian, index[:count], step, escape)
         blocked = False
         for i in range(size):
             if (theta[i] <= lower[i] and step[i] < -1e-9) or (theta[i] >= upper[i] and step[i] > 1e-9):

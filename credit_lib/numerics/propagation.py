@@ -91,7 +91,7 @@ def _match(
         side = 1.0 if kind == BELOW else -1.0
         log_mass, first, second = binomial_terms(side * (value - mean) / sd, 1.0, 0.0)
         return log_mass, -side * first, max(1 + second, 1e-6)
-    count, log_mass = _rule((mean, sd, value, size - value), guess, nodes)
+    count, log_mass = _rule((mean, sd, value, size - value), guess, nodes, 1.0)
     shift = square = 0.0
     for j in range(count):
         offset = nodes[0, j] - nodes[0, 0]

@@ -19,16 +19,17 @@ MAX_NODES = 16384
 def make_trapezoid(
     log_integrand: Callable[..., tuple[float, float, float]], drop: float
 ) -> Callable[..., Any]:
-    """Build ``rule(arguments, guess, nodes) -> (count, log_integral)``, with an error near ``exp(-drop)``.
+    """Build ``rule(arguments, guess, nodes, care) -> (count, log_integral)``; it errs by ``exp(-care drop)``.
 
     ``log_integrand(x, arguments, j)`` returns f, f' and f'' <= -1, and may keep by-products in its slot j.
     The rule leaves x in ``nodes[0]``, starting with the mode, and weights that sum to one in ``nodes[1]``.
     The integral is NaN if `MAX_NODES` do not suffice.
     """
-    budget = 2 * math.pi**2
+    budget, full_drop = 2 * math.pi**2, drop
 
     @helper
-    def rule(arguments: Any, x: float, nodes: Array) -> tuple[int, float]:
+    def rule(arguments: Any, x: float, nodes: Array, care: float = 1.0) -> tuple[int, float]:
+        drop = care * full_drop
         low, high, peak, second = -math.inf, math.inf, 0.0, -1.0
         for _ in range(200):
             peak, slope, second = log_integrand(x, arguments, 0)

@@ -81,7 +81,7 @@ def simulate_losses(
     market: Start = None,
     lgd: float | None = None,
     seed: int,
-    workers: int = 1,
+    workers: int | None = None,
 ) -> Losses:
     """Simulate undiscounted default losses, as in Creal, Schwaab, Koopman and Lucas.
 
@@ -108,7 +108,7 @@ def simulate_losses(
     lgd
         A constant LGD for the losses, needed if the model has none.
     workers
-        Threads. The draws do not depend on their number.
+        Threads; by default one for each core. The draws do not depend on their number.
     """
     forecast(model, 1, start, market, shock)  # Refuses another kind of model before it is used.
     if horizons is None:

@@ -268,10 +268,12 @@ def match_pd(pool: Pool, model: DefaultModel, pd: float, paths: int = 10_000, *,
         raise InputError("only a model with log_intensity can be moved to another PD")
     intensity, stream = model.log_intensity, int(generator(seed).integers(2**63))
 
+    fits_memory = whole("paths", paths) * pool.maturity < 2e7
+    shifted = model.shifted_pd_paths(pool.maturity, paths, seed=stream, grades=held, keep=fits_memory)
+
     @cache
     def miss(shift: float) -> float:
-        moved = replace(model, log_intensity=intensity + shift)
-        reached = pool.pd(moved.pd_paths(pool.maturity, paths, seed=stream, grades=held))
+        reached = pool.pd(shifted(min(shift, 300)))
         # On this scale the PD is nearly linear in the shift.
         return float(np.diff(np.log(-np.log1p(-np.clip([target, reached], 1e-14, 1 - 1e-14))))[0])
 

@@ -5,6 +5,7 @@ and ``1 - rho = (1 - rho_between) / (1 + t^2)``. So the constraint ``rho_between
 """
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from credit_lib.numerics.nested import nested_loglik, new_workspace
 from credit_lib.numerics.newton import Maximum, maximise
 
 _WIDEST = 5.0  # A slope of 5 is a correlation of 0.96. The number of nodes grows with it.
+_ROUGH = 0.55
 
 
 class _TwoFactor(Model):
@@ -41,20 +43,19 @@ class _TwoFactor(Model):
     def _observe(self, values: Array, sizes: Array, repeats: Array, blur: float) -> None:
         self._data = (self.own_at, values, sizes, repeats, blur, new_workspace(self.classes, len(values)))
 
-    def objective(self, theta: Array) -> tuple[float, Array, Array]:
-        value, gradient, hessian, _ = nested_loglik(theta, *self._data)
+    def objective(self, theta: Array, care: float = 1.0) -> tuple[float, Array, Array]:
+        value, gradient, hessian, _ = nested_loglik(theta, *self._data, care)
         return value + self.constant, gradient, hessian
 
     def start(self) -> Array:
-        slopes = (self.rough_slopes + self.rough_slopes.mean()) / 2
-        common = 0.75 * slopes.mean() * (self.classes > 1)
+        average = self.rough_slopes.sum() / self.classes
+        slopes, common = (self.rough_slopes + average) / 2, 0.75 * average * (self.classes > 1)
         own = np.sqrt(np.maximum((1 + slopes**2) / (1 + common**2) - 1, 0.04))
-        return np.concatenate(
-            [self.thresholds, [common], own.mean(keepdims=True) if self.one_correlation else own]
-        )
+        return np.concatenate([self.thresholds, [common], [own.mean()] if self.one_correlation else own])
 
     def solve(self) -> Maximum:
-        found = maximise(self.objective, self.start(), self.lower, self.upper, tolerance=1e-6)
+        rough = partial(self.objective, care=_ROUGH) if self.classes > 1 else None
+        found = maximise(self.objective, self.start(), self.lower, self.upper, 1e-6, rough)
         slopes = found.theta[self.classes :]
         slopes[:] = np.where(np.abs(slopes) < ZERO_SLOPE, 0, np.abs(slopes))
         return found
@@ -78,7 +79,9 @@ class _TwoFactor(Model):
 
     def factors(self, theta: Array) -> dict[str, Array]:
         return (
-            {"common": nested_loglik(theta, *self._data)[3][self.row_of_period]} if self.classes > 1 else {}
+            {"common": nested_loglik(theta, *self._data, 1.0)[3][self.row_of_period]}
+            if self.classes > 1
+            else {}
         )
 
     def anchor(self, theta: Array, column: int) -> Anchor:

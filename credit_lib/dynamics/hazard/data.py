@@ -141,9 +141,15 @@ def _long(
             if not (clean and "obligors" in table):
                 raise
             return table, False, period, grade  # Several groups in one period and grade are fine here.
+    defaults, obligors = data.counts()
     table = pandas.DataFrame(
-        {name: data.wide(name).stack() for name in ("obligors", "defaults")}
-    ).reset_index()
+        {
+            data.frequency: pandas.Index(list(data.periods)).repeat(len(data.classes)),
+            "grade": list(data.classes) * len(data.periods),
+            "obligors": obligors.ravel(),
+            "defaults": defaults.ravel(),
+        }
+    )
     table.attrs["notes"] = data.notes
     return table, True, data.frequency, "grade"
 

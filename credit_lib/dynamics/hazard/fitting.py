@@ -15,6 +15,7 @@ from credit_lib.dynamics.hazard.result import MAX_PSI, MIN_PSI, HazardFit, Z, su
 from credit_lib.dynamics.panels import Data, Table
 from credit_lib.errors import InputError
 from credit_lib.inference.profile import profile_slopes
+from credit_lib.numerics.grid_filter import ROUGH
 from credit_lib.numerics.newton import Maximum, maximise
 from credit_lib.numerics.seeds import Seed, generator
 
@@ -103,9 +104,16 @@ def fit_frailty(
     first = point(0.5, np.clip(math.atanh(math.exp(-10 / likelihood.periods)), 0.3, MAX_PSI))
     rng = generator(seed)
     if method == "exact":
-        found = maximise(likelihood.objective, first, lower, upper)
+        climb = partial(
+            maximise,
+            likelihood.objective,
+            lower=lower,
+            upper=upper,
+            rough=partial(likelihood.objective, care=ROUGH),
+        )
+        found = climb(first)
         if not (found.converged and found.value > plain + 10):  # A weak frailty can have several peaks.
-            others = (maximise(likelihood.objective, point(0.2, psi), lower, upper) for psi in (0.2, 2.0))
+            others = (climb(point(0.2, psi)) for psi in (0.2, 2.0))
             found = best_of(found, *others)
         found.theta[-2] = abs(found.theta[-2])
         found, limits = found._replace(hessian=likelihood.objective(found.theta)[2]), None

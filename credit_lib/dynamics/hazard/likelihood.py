@@ -7,22 +7,44 @@ rows with defaults are evaluated at every node.
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from credit_lib.dynamics.hazard.data import Exposures
 from credit_lib.numerics.grid_filter import GridError, Posterior, smooth
-from credit_lib.numerics.jit import Array
+from credit_lib.numerics.jit import Array, helper, kernel
 from credit_lib.numerics.probit import log_binomial_coefficients
 
 
-def _default_terms(z: Array) -> tuple[Array, Array, Array]:
+def _default_terms(z: Any) -> tuple[Any, Any, Any]:
     """Return ``log(1 - exp(-e^z))`` and two derivatives."""
-    intensity = np.exp(np.clip(z, -600, 6))
+    intensity = np.exp(np.minimum(np.maximum(z, -600), 6))
     odds = np.expm1(intensity)
     slope = intensity / odds
     return np.log(odds) - intensity, slope, slope * (1 - intensity - slope)
+
+
+_one_default = helper(_default_terms)
+
+
+@kernel
+def _along_path(
+    survivors: Array, logs: Array, steps: np.ndarray, defaults: Array, scale: float, path: Array
+) -> tuple[Array, Array, Array]:
+    """Return the terms of one path. For so few numbers a loop is ten times faster than NumPy's calls."""
+    value, first, second = np.empty(path.shape), np.empty(path.shape), np.empty(path.shape)
+    for t in range(len(path)):
+        mass = survivors[t] * math.exp(min(scale * path[t, 0], 300))
+        value[t, 0], first[t, 0], second[t, 0] = -mass, -scale * mass, -scale * scale * mass
+    for i in range(logs.size):
+        t = steps[i]
+        term, slope, bend = _one_default(logs[i] + scale * path[t, 0])
+        value[t, 0] += defaults[i] * term
+        first[t, 0] += defaults[i] * scale * slope
+        second[t, 0] += defaults[i] * scale * scale * bend
+    return value, first, second
 
 
 class HazardLikelihood:
@@ -57,6 +79,8 @@ class HazardLikelihood:
         return self._survivors @ intensity, self._hit_design @ beta, self._defaults
 
     def _terms(self, survivors: Array, logs: Array, scale: float, nodes: Array) -> tuple[Array, Array, Array]:
+        if nodes.shape[1] == 1:
+            return _along_path(survivors, logs, self._hit_step, self._hit_count, scale, nodes)
         mass = survivors[:, None] * np.exp(np.minimum(scale * nodes, 300))
         terms = _default_terms(logs[:, None] + scale * nodes[self._hit_step])
         value, first, second = (self._defaults @ term - mass for term in terms)
@@ -95,15 +119,15 @@ class HazardLikelihood:
         )
         return value, scores.mean(axis=1).sum(axis=0), hessian
 
-    def posterior(self, theta: Array) -> Posterior:
+    def posterior(self, theta: Array, care: float = 1.0) -> Posterior:
         """Return the state's posterior."""
         terms = partial(self._terms, *self.by_period(theta[:-2])[:2], theta[-2])
-        return smooth(terms, self.periods, math.tanh(theta[-1]), self.stationary)
+        return smooth(terms, self.periods, math.tanh(theta[-1]), self.stationary, care)
 
-    def objective(self, theta: Array) -> tuple[float, Array, Array]:
+    def objective(self, theta: Array, care: float = 1.0) -> tuple[float, Array, Array]:
         """Return the exact log-likelihood, its gradient and its Hessian; NaN where no grid is fine enough."""
         try:
-            found = self.posterior(theta)
+            found = self.posterior(theta, care)
         except GridError:
             return math.nan, np.full(theta.size, np.nan), np.full((theta.size, theta.size), np.nan)
         gradient, hessian = found.derivatives(

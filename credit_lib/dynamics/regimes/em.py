@@ -1,4 +1,4 @@
-"""Baum-Welch for rating regimes, in logs, under the ordering constraint.
+"""Baum-Welch for rating regimes, under the ordering constraint.
 
 Source: Nickerson and Griffin (2017), Appendix C and equations 5 and 7.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from credit_lib.numerics.jit import Array, helper, kernel
+from credit_lib.numerics.jit import Array, kernel
 
 _MAX_ITERATIONS = 5000
 _TRACE = 1e-10  # Of the pooled counts in every state, so that an empty row has the pooled probabilities.
@@ -47,35 +47,35 @@ def baum_welch(counts: Array, weights: Array, switching: Array, ordered: bool, t
     return Solution(matrices, switching, first, loglik, weights, converged)
 
 
-@helper
-def _log_add(a: float, b: float) -> float:
-    return max(a, b) + math.log1p(math.exp(-abs(a - b))) if abs(a - b) < 40 else max(a, b)
-
-
 @kernel
 def _forward_backward(emissions: Array, switching: Array, first: Array) -> tuple[float, Array, Array]:
+    """Filter, then smooth. Bayes's rule is in logs, as a period's likelihoods can differ by e^1000."""
     periods, states = emissions.shape
-    moves, loglik = np.log(switching), -math.inf
-    forward, backward = np.full((periods, states), -math.inf), np.full((periods, states), -math.inf)
-    for s in range(states):
-        forward[0, s], backward[-1, s] = math.log(first[s]) + emissions[0, s], 0.0
-    for t in range(1, periods):
+    predicted, posterior = np.empty((periods, states)), np.empty((periods, states))
+    switches, loglik = np.zeros((states, states)), 0.0
+    for t in range(periods):
+        peak, total = -math.inf, 0.0
         for s in range(states):
-            for r in range(states):
-                forward[t, s] = _log_add(forward[t, s], forward[t - 1, r] + moves[r, s] + emissions[t, s])
-    for s in range(states):
-        loglik = _log_add(loglik, forward[-1, s])
-    posterior, switches = np.empty((periods, states)), np.zeros((states, states))
-    for t in range(periods - 1, -1, -1):
+            chance = 0.0 if t else first[s]
+            for r in range(states if t else 0):
+                chance += posterior[t - 1, r] * switching[r, s]
+            predicted[t, s], posterior[t, s] = chance, math.log(chance) + emissions[t, s]
+            peak = max(peak, posterior[t, s])
+        for s in range(states):
+            posterior[t, s] = math.exp(posterior[t, s] - peak)
+            total += posterior[t, s]
+        for s in range(states):
+            posterior[t, s] /= total
+        loglik += peak + math.log(total)
+    for t in range(periods - 2, -1, -1):
         for r in range(states):
-            for s in range(states if t < periods - 1 else 0):
-                onward = moves[r, s] + emissions[t + 1, s] + backward[t + 1, s]
-                backward[t, r] = _log_add(backward[t, r], onward)
-                switches[r, s] += math.exp(forward[t, r] + onward - loglik)
-            posterior[t, r] = math.exp(forward[t, r] + backward[t, r] - loglik)
-        total = posterior[t].sum()
-        for r in range(states):
-            posterior[t, r] /= total
+            total = 0.0
+            for s in range(states):
+                if predicted[t + 1, s] > 0:
+                    both = posterior[t, r] * switching[r, s] / predicted[t + 1, s] * posterior[t + 1, s]
+                    switches[r, s] += both
+                    total += both
+            posterior[t, r] = min(total, 1.0)
     return loglik, posterior, switches
 
 

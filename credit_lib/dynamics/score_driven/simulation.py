@@ -20,6 +20,7 @@ from credit_lib.dynamics.score_driven.panel import Panel
 from credit_lib.dynamics.score_driven.paths import BLOCK, Draws, Sampler, Scenario
 from credit_lib.errors import InputError
 from credit_lib.numerics.jit import Array
+from credit_lib.numerics.runner import worker_count
 from credit_lib.numerics.seeds import generator
 
 Shock = Mapping[str, float | Sequence[float]]
@@ -74,7 +75,7 @@ def check_horizons(model: Model, horizons: Sequence[int]) -> None:
 
 
 def collect(
-    sampler: Sampler, keep: Callable[[Draws], Array], paths: int, seed: int, workers: int = 1
+    sampler: Sampler, keep: Callable[[Draws], Array], paths: int, seed: int, workers: int | None = 1
 ) -> Array:
     """Simulate block by block, and stack what ``keep`` takes from each, with the paths on the first axis.
 
@@ -87,7 +88,8 @@ def collect(
         begins = range(first, min(first + size, paths), BLOCK)
         return np.concatenate([keep(sampler.draw(rng, int(min(BLOCK, paths - begin)))) for begin in begins])
 
-    with ThreadPoolExecutor(int(whole_numbers("workers", workers, 1))) as pool:
+    threads = worker_count() if workers is None else int(whole_numbers("workers", workers, 1))
+    with ThreadPoolExecutor(threads) as pool:
         return np.concatenate(list(pool.map(run, range(0, paths, size))))
 
 

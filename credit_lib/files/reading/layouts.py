@@ -13,7 +13,7 @@ from credit_lib.files.reading.periods import moment
 from credit_lib.files.reading.sheet import Sheet
 from credit_lib.files.reading.vocabulary import UNITS, meanings, split_class, unit_of, without
 
-BY_OBLIGOR = "a row for each obligor"
+BY_OBLIGOR, LONG_COUNTS = "a row for each obligor", "long counts"
 
 _FILLER = {"n", "no", "nr", "nb", "num", "number", "of", "count", "total", "the", "in"}
 _QUALIFIERS = [
@@ -108,6 +108,12 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold())
 
 
+@lru_cache(maxsize=256)
+def _squeezed(name: str) -> str:
+    return "".join(_words(name))
+
+
+@lru_cache(maxsize=256)
 def span_named(name: str) -> str | None:
     """Return the length of period that a column's name states."""
     words = _words(name)
@@ -148,13 +154,15 @@ class Header:
             for at, name in enumerate(names)
             if at not in stated.values() and name.casefold() not in skipped
         ]
-        self.roles = {role: [at for at in self.free if role_named(names[at]) == role] for role in _MEANINGS}
+        self.roles: dict[str, list[int]] = {role: [] for role in _MEANINGS}
+        for at in self.free:
+            self.roles.get(role_named(names[at]) or "", []).append(at)
         self.classes = self.roles["by"]
         self.roles |= {role: [at] for role, at in stated.items()}
 
     def matching(self, pattern: str) -> list[int]:
         """Return the free columns whose names, in lower case and without punctuation, fit a pattern."""
-        return [at for at in self.free if re.fullmatch(pattern, "".join(_words(self.names[at])))]
+        return [at for at in self.free if re.fullmatch(pattern, _squeezed(self.names[at]))]
 
     def holds_dates(self, at: int) -> bool:
         """Say whether a column's first cells could be dates. Those of a blank column could."""
@@ -277,7 +285,7 @@ def _long(header: Header, wanted: str | None) -> Layout:
             if withdrawn and options.get("withdrawals", "keep") != "keep":
                 parts["withdrawn"] = withdrawn[0]
             return Layout(
-                "long counts", header.period(), tuple(parts), [tuple(parts.values())], by, finer=finer
+                LONG_COUNTS, header.period(), tuple(parts), [tuple(parts.values())], by, finer=finer
             )
         header.loosely("obligors")
     parts = {"rate": header.required("rate")}

@@ -77,14 +77,16 @@ class FrameSheet(Sheet):
         numbered = index.dtype.kind in "iu" and index.name is None
         numbered = numbered and not (len(index) and index.min() > 1600 and index.max() < 3000)
         self.rows = index.to_numpy() if numbered else np.arange(len(index))
-        self.levels = 0 if numbered else index.nlevels
-        names = [*index.names[: self.levels], *frame.columns]
+        levels = [] if numbered else [index.get_level_values(k) for k in range(index.nlevels)]
+        names = [*index.names[: len(levels)], *frame.columns.tolist()]
+        self._values = [_unwrapped(values) for values in (*levels, *(column for _, column in frame.items()))]
         parts = [name if isinstance(name, tuple) else ["" if name is None else name] for name in names]
         self.header = [as_text(" ".join(map(as_text, name))) for name in parts]
         self.header = ["" if name.startswith("Unnamed: ") else name for name in self.header]
 
     def sample(self, position: int) -> list[Any]:
-        return _filled(self._values(position)[:_HEAD_ROWS].dropna().tolist())
+        head = self._values[position][:_HEAD_ROWS]
+        return _filled(head[~pandas.isna(head)].tolist())
 
     def load(self, positions: Sequence[int], identifier: int | None, limits: Limits) -> Loaded:
         if not len(self.rows):
@@ -93,7 +95,7 @@ class FrameSheet(Sheet):
         for position in positions:
             codes, distinct = self._factorized(position)
             _check_limit(self.header[position], len(distinct), limits.get(position))
-            if str(distinct.dtype) == "float32":  # Its 0.1 is not the 0.1 of double precision.
+            if distinct.dtype == np.float32:  # Its 0.1 is not the 0.1 of double precision.
                 distinct = np.asarray(distinct).astype(str).astype(float)
             cells = [str(cell) if isinstance(cell, bool) else cell for cell in distinct.tolist()]
             if codes.min() < 0:
@@ -102,14 +104,12 @@ class FrameSheet(Sheet):
         if identifier is None:
             return Loaded(columns, None)
         codes, distinct = self._factorized(identifier)
-        return Loaded(columns, np.where(np.isin(codes, np.flatnonzero(distinct.isin([""]))), 0, codes + 1))
-
-    def _values(self, position: int) -> Any:
-        at = position - self.levels
-        return self.frame.index.get_level_values(position) if at < 0 else self.frame.iloc[:, at]
+        return Loaded(
+            columns, np.where(np.isin(codes, np.flatnonzero(pandas.Index(distinct).isin([""]))), 0, codes + 1)
+        )
 
     def _factorized(self, position: int) -> tuple[Integers, Any]:
-        values = self._values(position).array
+        values = self._values[position]
         try:
             return pandas.factorize(values.normalize() if values.dtype.kind == "M" else values)
         except TypeError:
@@ -253,6 +253,15 @@ def open_sheet(source: Any, options: Options, notes: list[str]) -> Sheet:
     content, name = unpacked(Path(source).expanduser(), options, notes)
     frame = statistical_frame(content, name, options)
     return FileSheet(content, options, notes) if frame is None else FrameSheet(frame)
+
+
+def _unwrapped(values: pandas.Series | pandas.Index) -> Any:
+    """Return a column's array: NumPy's own where it has one, as pandas's wrapper is slower."""
+    return (
+        values.to_numpy()
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufb"
+        else values.array
+    )
 
 
 def _day(cell: Any) -> Any:

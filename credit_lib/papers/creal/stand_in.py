@@ -4,6 +4,8 @@ The dynamics, the loadings and the beta precision are the slides' estimates for 
 constants below fill in what the slides do not print. Nothing computed from it replicates a printed number.
 """
 
+from functools import cache
+
 import numpy as np
 import pandas
 from scipy.optimize import fsolve
@@ -33,6 +35,11 @@ FIRST_SHARE = 0.75
 
 
 def _printed(statistics: list[str], *panels: str) -> pandas.DataFrame:
+    return _pivoted(tuple(statistics), panels).copy()
+
+
+@cache
+def _pivoted(statistics: tuple[str, ...], panels: tuple[str, ...]) -> pandas.DataFrame:
     values = published("creal").query("panel in @panels and statistic in @statistics")
     table = values.pivot(index="row", columns="column", values="value")
     return table.loc[values["row"].unique(), values["column"].unique()].rename_axis(index=None, columns=None)
@@ -76,10 +83,12 @@ def _cutoffs(signal_sd: Array) -> Array:
         chances = np.array(MOVES) * np.exp(log_scales)[[0, 0, 0, 0, 1]]
         return logit((chances + stay * (1 - chances.sum(axis=1, keepdims=True))).cumsum(axis=1)[:, :-1])
 
+    printed = totals().to_numpy()[:2]
+
     def misses(log_scales: Array) -> Array:
         chances = transition_probabilities(cutoffs(log_scales), np.outer(nodes, signal_sd))
         expected = firms[:, None] * np.average(chances, axis=0, weights=weights)
-        return np.log([(expected * (1 - stay)).sum(), expected[:, -1].sum()] / totals().to_numpy()[:2])
+        return np.log([(expected * (1 - stay)).sum(), expected[:, -1].sum()] / printed)
 
     return cutoffs(fsolve(misses, np.log([1e-3, 1e-3]))).round(3)
 

@@ -93,6 +93,7 @@ def printed_regimes(states: int = 2) -> Regimes:
     return replace(unmoved, matrices=matrices + np.eye(8) * (1 - matrices.sum(axis=2, keepdims=True)))
 
 
+@cache
 def printed_macro(cholesky: bool = False, reverse: bool = True) -> Autoregression:
     """Return Appendix D's five series. Its triangle is half a covariance, or else a ``cholesky`` root.
 
