@@ -209,7 +209,7 @@ class DefaultModel:
             if self.macro is not None and self.slopes is not None:
                 slopes = self.slopes.reindex(self.macro.intercept.index, fill_value=0).to_numpy()
                 distinct = size if self.macro.covariance.to_numpy().any() else 1
-                index += self.macro.simulate(periods, distinct, seed=for_macro) @ slopes
+                index += (self.macro.simulate(periods, distinct, seed=for_macro).swapaxes(0, 1) @ slopes).T
             if self.regimes is not None:
                 states = self.regimes.simulate(periods, size, seed=for_regimes)
             yield np.exp(index.clip(-300, 300, out=index), out=index), states

@@ -76,7 +76,7 @@ class Autoregression(Report):
             if self.start == "stationary":
                 spread = _root(solve_discrete_lyapunov(self.matrix.to_numpy(), self.covariance.to_numpy()))
             draws[0] = mean + draws[0] @ spread
-        intercept, lag = self.intercept.to_numpy(), self.matrix.to_numpy().T
+        intercept, lag = np.tile(self.intercept, (paths, 1)), self.matrix.to_numpy().T.copy()
         for t in range(1, periods):
             draws[t] = intercept + draws[t - 1] @ lag + draws[t] @ root
         return draws.swapaxes(0, 1)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from credit_lib.numerics.jit import Array, helper, kernel
+from credit_lib.numerics.jit import Array, helper, kernel, summing
 
 # From states, a row for each period, to the observations' log density and its two derivatives in the state.
 Terms = Callable[[Array], tuple[Array, Array, Array]]
@@ -23,6 +23,7 @@ Terms = Callable[[Array], tuple[Array, Array, Array]]
 _MAX_NODES = 4096
 _NEGLIGIBLE = 1e-11
 _BAND = 9.5  # A transition of more standard deviations has no weight.
+_SPARE = 3
 ROUGH = 0.5  # The `care` of a search's first steps.
 
 
@@ -163,20 +164,43 @@ def _solve_path(diagonal: Array, link: float, right: Array) -> tuple[Array, Arra
 def _transition(
     centre: float, first: float, step: float, q: float, care: float, row: Array
 ) -> tuple[np.uint64, np.uint64]:
-    """Fill ``row[a:b]`` with ``exp(-(first + j step - centre)^2 / 2q)`` where it counts; return a and b."""
-    reach = _BAND * math.sqrt(q * care)
+    """Fill ``row[a:b]`` with ``exp(-(first + j step - centre)^2 / 2q)`` where it counts; return a and b.
+
+    ``row`` has `_SPARE` places beyond the grid, which may be overwritten.
+    """
+    reach, size = _BAND * math.sqrt(q * care), row.size - _SPARE
     # Unsigned ends spare the loops a test for negative indices.
-    a = np.uint64(min(max((centre - reach - first) / step + 1, 0), row.size))
-    b = np.uint64(min(max((centre + reach - first) / step + 1, 0), row.size))
+    a = np.uint64(min(max((centre - reach - first) / step + 1, 0), size))
+    b = np.uint64(min(max((centre + reach - first) / step + 1, 0), size))
     gap = first + float(a) * step - centre
     # On an even grid the ratios of a Gaussian are geometric, which saves an exponential at each node.
     value, ratio = math.exp(-0.5 * gap * gap / q), math.exp(-step * (gap + 0.5 * step) / q)
     decay = math.exp(-step * step / q)
-    for j in range(a, b):
-        row[j] = value
-        value *= ratio
-        ratio *= decay
+    # Four chains run side by side, so that no product waits for the one before.
+    v0, v1, square = value, value * ratio, decay * decay
+    v2 = v1 * ratio * decay
+    v3, fourth = v2 * ratio * square, square * square
+    r0 = (ratio * ratio) ** 2 * fourth * square
+    r1, r2, r3, leap = r0 * fourth, r0 * fourth**2, r0 * fourth**3, fourth**4
+    for k in range((np.int64(b - a) + 3) // 4):
+        j = np.int64(a) + 4 * k
+        row[np.uint64(j)], row[np.uint64(j + 1)], row[np.uint64(j + 2)], row[np.uint64(j + 3)] = (
+            v0,
+            v1,
+            v2,
+            v3,
+        )
+        v0, v1, v2, v3 = v0 * r0, v1 * r1, v2 * r2, v3 * r3
+        r0, r1, r2, r3 = r0 * leap, r1 * leap, r2 * leap, r3 * leap
     return a, b
+
+
+@summing
+def _dot(row: Array, table: Array, k: int, a: np.uint64, b: np.uint64) -> float:
+    total = 0.0
+    for j in range(a, b):
+        total += row[j] * table[k, j]
+    return total
 
 
 @helper
@@ -190,7 +214,7 @@ def _forward_backward(
 ) -> tuple[float, Array, Array]:
     """Return the log integral, the forward probabilities, and the posterior."""
     periods, size = offsets.shape
-    forward, weights, row = np.zeros((periods, size)), np.zeros((periods, size)), np.empty(size)
+    forward, weights, row = np.zeros((periods, size)), np.zeros((periods, size)), np.empty(size + _SPARE)
     predicted = np.zeros((periods, size))
     log_sum = 0.0
     for t in range(periods):
@@ -217,10 +241,7 @@ def _forward_backward(
         for i in range(size):
             if forward[t - 1, i] > 1e-30:
                 a, b = _transition(phi * offsets[t - 1, i], offsets[t, 0], _step(offsets, t), q, care, row)
-                total = 0.0
-                for j in range(a, b):
-                    total += row[j] * predicted[t, j]
-                weights[t - 1, i] = forward[t - 1, i] * total
+                weights[t - 1, i] = forward[t - 1, i] * _dot(row, predicted, t, a, b)
     return log_sum, forward, weights
 
 
@@ -256,6 +277,28 @@ def _adapt(
     return good
 
 
+@summing
+def _transition_scores(
+    row: Array, ratio: Array, arriving: Array, nodes: Array, a: np.uint64, b: np.uint64,
+    before: float, scale: float, weight: float, phi: float, precision: float, q1: float, q2: float,
+) -> tuple[float, float]:  # fmt: skip
+    """Turn ``row`` into each node's chance, given the one ``before`` and all the data.
+
+    Returns the mean of phi's score over that step, and the mean of its square plus its curvature.
+    """
+    mean = square = 0.0
+    for j in range(a, b):
+        chance = row[j] * scale * ratio[j]
+        shock = (nodes[j] - phi * before) * precision
+        excess, lever = 0.5 * (shock * shock - precision), before + q1 * shock
+        score = shock * before + q1 * excess
+        mean += chance * score
+        square += chance * (score * score + q2 * excess - lever * lever * precision)
+        row[j] = chance
+        arriving[j] += weight * chance * score
+    return mean, square
+
+
 @kernel
 def _score_moments(
     nodes: Array,
@@ -274,8 +317,9 @@ def _score_moments(
     periods, size, count = scores.shape
     last = count - 1
     q, q1, q2 = (1 - phi * phi, -2 * phi, -2.0) if stationary else (1.0, 0.0, 0.0)
-    half, row, ratio = np.zeros((count, count)), np.empty(size), np.empty(size)
+    half, row, ratio = np.zeros((count, count)), np.empty(size + _SPARE), np.empty(size)
     later, arriving, slope, precision = np.zeros((size, count)), np.empty(size), 0.0, 1 / q
+    onward = np.empty((count, size))
     for t in range(periods - 1, -1, -1):
         for j in range(size):
             for p in range(last):
@@ -283,7 +327,7 @@ def _score_moments(
                     half[p, r] += weights[t, j] * scores[t, j, p] * (0.5 * scores[t, j, r] + later[j, r])
             for r in range(count):
                 scores[t, j, r] += later[j, r]
-                later[j, r] = 0.0
+                onward[r, j], later[j, r] = scores[t, j, r], 0.0
             ratio[j] = arriving[j] = 0.0
         if t == 0:
             break
@@ -300,22 +344,14 @@ def _score_moments(
                 continue
             before = nodes[t - 1, i]
             a, b = _transition(phi * (before - mode[t - 1]), first, step, q, care, row)
-            scale, mean, square = forward[t - 1, i] / weights[t - 1, i], 0.0, 0.0
-            for j in range(a, b):
-                row[j] *= scale * ratio[j]  # Now the chance of node j, given node i and all the data.
-                shock = (nodes[t, j] - phi * before) * precision
-                excess, lever = 0.5 * (shock * shock - precision), before + q1 * shock
-                score = shock * before + q1 * excess
-                mean += row[j] * score
-                square += row[j] * (score * score + q2 * excess - lever * lever * precision)
-                arriving[j] += weights[t - 1, i] * row[j] * score
+            scale = forward[t - 1, i] / weights[t - 1, i]
+            mean, square = _transition_scores(
+                row, ratio, arriving, nodes[t], a, b, before, scale, weights[t - 1, i], phi, precision, q1, q2
+            )
             slope += weights[t - 1, i] * mean
             half[last, last] += 0.5 * weights[t - 1, i] * (square + 0.5 * (q1 * precision) ** 2)
             for r in range(count):
-                total = mean if r == last else 0.0
-                for j in range(a, b):
-                    total += row[j] * scores[t, j, r]
-                later[i, r] = total
+                later[i, r] = _dot(row, onward, r, a, b) + (mean if r == last else 0.0)
         for j in range(size):
             for r in range(count):
                 half[last, r] += arriving[j] * scores[t, j, r]

@@ -25,7 +25,7 @@ def _sources(file: Path) -> dict[Path, bytes]:
     """Return a module's text and, if it compiles anything, that of all it imports from this package."""
     text = file.read_bytes()
     found = {file: text}
-    if re.search(rb"@(kernel|helper)\b", text):
+    if re.search(rb"@(kernel|helper|summing)\b", text):
         for module in re.findall(r"^from credit_lib\.([\w.]+) import", text.decode(), re.MULTILINE):
             if (imported := _PACKAGE.joinpath(*module.split(".")).with_suffix(".py")).is_file():
                 found |= _sources(imported)
@@ -53,6 +53,13 @@ def kernel(function: Function) -> Function:
     return compiled
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, **options: Any) -> Function:
     """Compile a function that only kernels call. Its code is stored with theirs."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS | options)(
+        function
+    )  # type: ignore[call-overload]
+
+
+def summing(function: Function) -> Function:
+    """Compile a `helper` that may add its terms in any order, so that its sums run on vector instructions."""
+    return helper(function, fastmath={"contract", "reassoc"})

@@ -84,6 +84,15 @@ def _given_common(x: float, arguments: tuple, j: int) -> tuple[float, float, flo
         m = scale * (theta[g] * math.sqrt(1 + b * b) - b * x)
         if math.isnan(values[g]):
             found = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        elif b == 0 and j > 0:  # Without a common factor, every node has the mode's terms.
+            found = (
+                guesses[3, g],
+                terms[0, g, 0],
+                terms[0, g, 1],
+                terms[0, g, 2],
+                terms[0, g, 3],
+                terms[0, g, 4],
+            )
         elif blur > 0:
             found = _rate_terms(m, t, values[g], sizes[g], blur)
         else:
@@ -93,6 +102,7 @@ def _given_common(x: float, arguments: tuple, j: int) -> tuple[float, float, flo
             guesses[0, g], guesses[1, g], guesses[2, g] = -t * found[1], t * found[3] * scale * b, x
         for k in range(5):
             terms[j, g, k] = found[k + 1]
+        guesses[3, g] = found[0]
         value += found[0]
         first -= scale * b * found[1]
         second += (scale * b) ** 2 * found[3]
@@ -135,7 +145,7 @@ def nested_loglik(
     b = theta[at]
     root = math.sqrt(1 + b * b)
     total, gradient, hessian = 0.0, np.zeros(size), np.zeros((size, size))
-    by_row, guesses = np.zeros((len(values), 2)), np.zeros((3, at))
+    by_row, guesses = np.zeros((len(values), 2)), np.zeros((4, at))
     for row in range(len(values)):
         arguments = (theta, own_at, values[row], sizes[row], blur, guesses, inner, terms, care)
         count, value = _outer_rule(arguments, modes[row], outer, care)

@@ -7,12 +7,25 @@ import pandas
 
 from credit_lib.checks import checked
 from credit_lib.errors import InputError
-from credit_lib.numerics.jit import Array
+from credit_lib.numerics.jit import Array, kernel
 from credit_lib.numerics.seeds import Seed, generator
 from credit_lib.printing import Report
 
 DEFAULT = "D"
 STATE_NAMES = {1: ("average",), 2: ("good", "bad"), 3: ("good", "moderate", "bad")}
+
+
+@kernel
+def _walk(cuts: Array, uniforms: Array) -> np.ndarray:
+    """Draw states by inversion. ``cuts`` has cumulated chances: after each state, then at the start."""
+    states = np.empty(uniforms.shape, np.int8)
+    for t in range(len(uniforms)):
+        for n in range(uniforms.shape[1]):
+            before, state = states[t - 1, n] if t else len(cuts) - 1, 0
+            for s in range(cuts.shape[1] - 1):
+                state += uniforms[t, n] > cuts[before, s]
+            states[t, n] = state
+    return states
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,14 +102,12 @@ class Regimes(Report):
 
     def simulate(self, periods: int, paths: int, *, seed: Seed) -> np.ndarray:
         """Draw the state's number, 0 for good, as an array of paths by periods."""
-        rng, states = generator(seed), np.zeros((periods, paths), np.int8)
+        rng = generator(seed)
         first = (self.long_run_shares() if self.start is None else self.start) @ self.switching
-        cuts = np.vstack([self.switching, first]).cumsum(axis=1).T[:-1]
-        for t in range(periods if len(cuts) else 0):
-            uniform = rng.random(paths)
-            for cut in cuts:
-                states[t] += uniform > (cut.take(states[t - 1]) if t else cut[-1])
-        return states.T
+        cuts = np.vstack([self.switching, first]).cumsum(axis=1)
+        if len(self.switching) == 1:
+            return np.zeros((periods, paths), np.int8).T
+        return _walk(cuts, rng.random((periods, paths))).T
 
     def _parts(self) -> tuple[str, list[pandas.DataFrame]]:
         switching = pandas.DataFrame(self.switching, [f"from {s}" for s in self.states], list(self.states))

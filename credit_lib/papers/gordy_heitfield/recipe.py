@@ -19,6 +19,7 @@ DRAWS = 500
 GOOD_YEAR, LOWEST_PROBIT = 3.0, -7.0
 # Draws are rounded to this grid, so that all years and panels share their conditional PDs.
 GRID = np.linspace(-4, 4, 33)
+_CACHED = 60_000  # Numbers that stay in the processor's cache.
 _FLAT, _FIRST_STEP = 1e-3, 0.1
 _PD, _OBLIGORS = (THREE_GRADES[name].to_numpy() for name in ("pd", "obligors"))
 Objective = Callable[[Array, np.ndarray], tuple[Array, Array]]
@@ -48,10 +49,10 @@ def weighted_loglik(
     peak = terms.max(axis=2, keepdims=True)
     terms -= peak
     posterior = np.exp(np.maximum(terms, -100, out=terms), out=terms)
-    total = posterior.sum(axis=2, keepdims=True)
-    posterior /= total
-    failed = defaults.transpose(0, 2, 1) @ posterior
-    survived = obligors[:, None] * posterior.sum(axis=1)[:, None] - failed
+    total = posterior @ np.ones((x.size, 1))
+    share = (1 / total).transpose(0, 2, 1)
+    failed = (defaults.transpose(0, 2, 1) * share) @ posterior
+    survived = obligors[:, None] * (share @ posterior) - failed
     log_density = -z * z / 2 - np.log(2 * np.pi) / 2
     by_z = failed * np.exp(log_density - log_p) - survived * np.exp(log_density - log_q)
     by_index = (by_z * (z * w / own - x) / own * (2 / np.pi) / (1 + index**2)).sum(axis=2)
@@ -96,10 +97,19 @@ def _fit(defaults: Array, log_weights: Array, grades: slice, loadings: int, trut
     """Return thresholds, and a loading for each grade, from a start at the truth."""
     counts, size = np.ascontiguousarray(defaults[..., grades]), len(_PD[grades])
     start = np.r_[ndtri(_PD[grades]), np.full(loadings, np.tan(np.pi * truth / 2))]
-    theta = climb(
-        lambda points, which: weighted_loglik(points, counts[which], _OBLIGORS[grades], log_weights[which]),
-        np.tile(start, (len(counts), 1)),
-    )
+
+    def objective(points: Array, which: np.ndarray) -> tuple[Array, Array]:
+        blocks = np.array_split(np.arange(len(which)), 1 + len(which) * log_weights[0].size // _CACHED)
+        values, slopes = zip(
+            *(
+                weighted_loglik(points[b], counts[which[b]], _OBLIGORS[grades], log_weights[which[b]])
+                for b in blocks
+            ),
+            strict=True,
+        )
+        return np.concatenate(values), np.concatenate(slopes)
+
+    theta = climb(objective, np.tile(start, (len(counts), 1)))
     return np.stack(np.broadcast_arrays(theta[:, :size], np.abs(_loading(theta[:, size:]))))
 
 
