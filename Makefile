@@ -33,6 +33,7 @@ bench: $(READY)  ## time the library and its peers
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/dynamic_peers.py
 	$(BIN)/python benchmarks/growth.py
+	$(BIN)/python benchmarks/waits.py
 
 clean:  ## remove the site
 	rm -rf _build

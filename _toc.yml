@@ -34,6 +34,7 @@ parts:
         sections:
           - file: docs/your-data
           - file: docs/estimators
+          - file: docs/accuracy
           - file: docs/losses
           - file: docs/frailty
           - file: docs/score-driven

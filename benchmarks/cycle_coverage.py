@@ -1,4 +1,4 @@
-"""How often the 95% limits of method ``cycle`` miss the truth. Prints the table of docs/estimators.md.
+"""How often the 95% limits of method ``cycle`` miss the truth. Prints the table of docs/accuracy.md.
 
 The panels are drawn here from the model's definition, and not by the library's simulator.
 """

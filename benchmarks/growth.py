@@ -1,19 +1,20 @@
 """How CPU time and memory grow when a job is ten times as large. Prints a table of docs/performance.md."""
 
-import os
+import timing  # noqa: F401  It limits the threads.
 
-os.environ.update(dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "CREDIT_LIB_WORKERS"], "1"))
-
+# isort: split
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas
 
-from credit_lib import bootstrap_panel, datasets, estimate, simulate
+from credit_lib import bootstrap_panel, datasets, estimate, fit, losses, read, simulate
 from credit_lib.dynamics import score_driven
 from credit_lib.dynamics.hazard.fitting import fit_frailty
 from credit_lib.portfolio.migration_losses import simulate_losses
@@ -21,6 +22,7 @@ from credit_lib.portfolio.pool import Pool, simulate_pool
 
 Job = Callable[[], Any]
 MOODYS = datasets.moodys_cohorts().select(["Ba", "B", "Caa-C"])
+SCRATCH = tempfile.TemporaryDirectory()
 
 
 def fits(method: str, years: int = 20, classes: int = 3) -> Job:
@@ -50,9 +52,40 @@ def pool(paths: int) -> Job:
     )
 
 
-def losses(paths: int) -> Job:
+def score_driven_losses(paths: int) -> Job:
     model = score_driven.fit(MOODYS, common_loading=True).model
     return partial(simulate_losses, model, {"Ba": 600, "B": 400}, [1, 36], paths, lgd=0.45, seed=1)
+
+
+def portfolio(loans: int) -> Job:
+    """Unequal loans under ``cycle``, which is fitted beforehand."""
+    rng = np.random.default_rng(1)
+    columns = {"exposure": rng.lognormal(0, 1.5, loans), "lgd": rng.uniform(0.2, 0.7, loans)}
+    table = pandas.DataFrame({"grade": rng.choice(MOODYS.classes, loans), **columns})
+    return partial(losses, fit(MOODYS, "cycle"), table)
+
+
+def reading(columns: dict[str, np.ndarray]) -> Job:
+    path = Path(SCRATCH.name) / "data.csv"
+    pandas.DataFrame(columns).sample(frac=1, random_state=1).to_csv(path, index=False)
+    return partial(read, path)
+
+
+def rating_history(actions: int) -> Job:
+    """Five actions for each firm, on any day of 25 years."""
+    rng = np.random.default_rng(1)
+    days = np.datetime64("2000-01-01") + rng.integers(1825, size=actions) + np.arange(actions) % 5 * 1825
+    ratings = rng.choice(["A", "BBB", "BB", "B", "NR", "D"], actions, p=[0.2, 0.3, 0.2, 0.2, 0.07, 0.03])
+    return reading({"id": np.arange(actions) // 5, "date": days, "rating": ratings})
+
+
+def obligor_rows(rows: int) -> Job:
+    rng = np.random.default_rng(1)
+    firms, years = np.divmod(np.arange(rows), 20)
+    flags = (rng.random(rows) < 0.02).astype(int)
+    return reading(
+        {"id": firms, "year": 2000 + years, "rating": rng.choice(["BB", "B"], rows), "default": flags}
+    )
 
 
 def measure(job: Job) -> tuple[float, float]:
@@ -76,6 +109,11 @@ JOBS: list[tuple[str, str, int, Callable[[int], Job]]] = [
     ("`two-factor`", "years", 20, lambda n: fits("two-factor", years=n)),
     ("`constant`", "classes", 10, lambda n: fits("constant", classes=n)),
     ("`two-factor`", "classes", 10, lambda n: fits("two-factor", classes=n)),
+    ("`cycle`", "years", 20, lambda n: fits("cycle", years=n)),
+    ("`cycle`", "classes", 3, lambda n: fits("cycle", classes=n)),
+    ("`losses`", "loans", 100_000, portfolio),
+    ("Reading a rating history", "actions", 50_000, rating_history),
+    ("Reading obligors", "rows", 100_000, obligor_rows),
     (
         "Panel bootstrap",
         "draws",
@@ -84,7 +122,7 @@ JOBS: list[tuple[str, str, int, Callable[[int], Job]]] = [
     ),
     ("Frailty", "firm-months", 67_000, frailty),
     ("Pool", "paths", 100_000, pool),
-    ("Score-driven losses", "paths", 50_000, losses),
+    ("Score-driven losses", "paths", 50_000, score_driven_losses),
 ]
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Coverage of the 95% intervals in Gordy and Heitfield's design. Prints the table of docs/estimators.md.
+"""Coverage of the 95% intervals in Gordy and Heitfield's design. Prints the table of docs/accuracy.md.
 
 With --whole N, it also computes the whole calibrated interval, as `fit` does, on N panels of each cell.
 """

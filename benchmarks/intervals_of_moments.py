@@ -1,4 +1,4 @@
-"""How often the 95% interval of ``moments`` misses, with independent years. For docs/estimators.md."""
+"""How often the 95% interval of ``moments`` misses, with independent years. For docs/accuracy.md."""
 
 from functools import partial
 

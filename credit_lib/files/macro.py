@@ -57,7 +57,7 @@ def annual() -> pandas.DataFrame:
     """Return the series as they stood at the end of each year, 1960 to 2008.
 
     The columns are ``gdp_growth``, ``unemployment`` and ``bill_rate`` of the fourth quarter, and
-    ``credit_spread`` and ``gross_return`` of December. Shift them by one row to predict a year's defaults.
+    ``credit_spread`` and ``gross_return`` of December. A fit's ``macro=`` lags them itself.
     """
     quarters, months = quarterly(), monthly()
     fourth = quarters.loc[quarters.index.quarter == 4, ["gdp_growth", "unemployment", "bill_rate"]]

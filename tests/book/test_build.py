@@ -1,10 +1,13 @@
 """The build, on a book of one tiny chapter."""
 
 import shutil
+import signal
 import subprocess
 import sys
+import time
 
 import nbformat
+import psutil
 import pytest
 from nbformat import v4
 from stored import assert_executed
@@ -16,14 +19,14 @@ from credit_lib.files.project import PROJECT
 pytestmark = pytest.mark.book
 
 
-def write_chapter(source, code="print(f'{size / 7:.4f}')", text="# Tiny"):
+def write_chapter(source, code="print(f'{size / 7:.4f}')", text="# Tiny", name="tiny"):
     parameters = v4.new_code_cell(
         "quick = False\nsize = 1\ndata_file = ''", metadata={"tags": ["parameters"]}
     )
     notebook = v4.new_notebook(cells=[v4.new_markdown_cell(text), parameters, v4.new_code_cell(code)])
     notebook.metadata.kernelspec = {"name": "python3", "display_name": "Python 3", "language": "python"}
-    nbformat.write(notebook, source / "chapters" / "tiny.ipynb")
-    return source / "chapters" / "tiny.ipynb"
+    nbformat.write(notebook, path := source / "chapters" / f"{name}.ipynb")
+    return path
 
 
 @pytest.fixture
@@ -84,6 +87,58 @@ def test_any_input_changes_the_fingerprint(source, tmp_path, monkeypatch, change
     else:
         files[change].write_text("2")
     assert build.fingerprint(path, parameters) != before
+
+
+def meeting(folder, own, other, then):
+    """Code that notes its process, and waits for another chapter to do the same."""
+    return (
+        f"import os, pathlib, time\nfolder = pathlib.Path({str(folder)!r})\n"
+        f"(folder / {own!r}).write_text(str(os.getpid()))\n"
+        f"for _ in range(600):\n    (folder / {other!r}).exists() or time.sleep(0.1)\n"
+        f"assert (folder / {other!r}).exists()\n{then}"
+    )
+
+
+def gone(file):
+    try:
+        process = psutil.Process(int(file.read_text()))
+        return process.status() == psutil.STATUS_ZOMBIE or not psutil.wait_procs([process], 20)[1]
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_chapters_run_side_by_side_and_share_the_workers(source, tmp_path, monkeypatch):
+    monkeypatch.setenv("CREDIT_LIB_WORKERS", "4")
+    say = "print(os.environ['CREDIT_LIB_WORKERS'])"
+    paths = [write_chapter(source, meeting(tmp_path, a, b, say), name=a) for a, b in ("ab", "ba")]
+    executed = build.run_chapters(paths, {}, tmp_path / "out")
+    assert [nbformat.read(executed[path], 4).cells[-1].outputs[0].text for path in paths] == ["2\n"] * 2
+
+
+def test_a_failure_stops_the_other_chapter(source, tmp_path, monkeypatch):
+    monkeypatch.setenv("CREDIT_LIB_WORKERS", "2")
+    slow = write_chapter(source, meeting(tmp_path, "a", "b", "time.sleep(300)"), name="a")
+    bad = write_chapter(source, meeting(tmp_path, "b", "a", "1 / 0"), name="b")
+    with pytest.raises(ChapterError, match="chapter b, cell 3 .* ZeroDivisionError"):
+        build.run_chapters([slow, bad], {}, tmp_path / "out")
+    assert gone(tmp_path / "a")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signal")
+def test_an_interrupt_stops_every_chapter(source, tmp_path, monkeypatch):
+    monkeypatch.setenv("CREDIT_LIB_WORKERS", "2")
+    for a, b in ("ab", "ba"):
+        write_chapter(source, meeting(tmp_path, a, b, "time.sleep(300)"), name=a)
+    (source / "_toc.yml").write_text("parts:\n- chapters:\n  - file: chapters/a\n  - file: chapters/b\n")
+    (source / "credit_lib").mkdir()  # As in a checkout.
+    command = [sys.executable, "-P", "-m", "credit_lib", "build"]
+    with subprocess.Popen(command, cwd=source, stderr=subprocess.PIPE, text=True) as running:
+        while running.poll() is None and not all((tmp_path / name).exists() for name in "ab"):
+            time.sleep(0.2)
+        running.send_signal(signal.SIGTERM)
+        said = running.communicate(timeout=60)[1]
+    assert running.returncode == 130 and "Traceback" not in said
+    assert gone(tmp_path / "a") and gone(tmp_path / "b")
 
 
 def test_someone_elses_folder_is_not_replaced(source, tmp_path):

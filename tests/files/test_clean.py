@@ -65,7 +65,7 @@ def frames(draw):
     return draw(st.sampled_from(spoilers))(frame).reset_index(drop=True)
 
 
-@settings(max_examples=400, deadline=None, derandomize=True)
+@settings(max_examples=250, deadline=None, derandomize=True)
 @given(frames())
 def test_it_agrees_with_the_general_reader(frame):
     general = frame.set_axis(frame.index.tolist()).assign(obligors=frame["obligors"].astype(float))

@@ -30,3 +30,14 @@ def test_an_edit_two_imports_away_recompiles_and_no_edit_does_not(tmp_path):
         return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True).strip()
 
     assert [value_and_cache_hits(number) for number in (1, 1, 2)] == ["1 0", "1 1", "2 0"]
+
+
+@pytest.mark.slow
+def test_stored_code_loads_without_the_compiler_which_can_still_follow():
+    code = (
+        "import sys; from credit_lib.numerics.bivariate import indicator_covariance as f;"
+        "print(round(f(0.0, 0.0, 0.5), 6), 'numba.np.arraymath' in sys.modules);"
+        "import numba; print(round(numba.njit(lambda: 12 * f(0.0, 0.0, 0.5))(), 6))"
+    )
+    printed = [subprocess.check_output([sys.executable, "-c", code], text=True) for _ in range(2)]
+    assert printed[1].split() == ["0.083333", "False", "1.0"]  # Sheppard: asin(1/2) / (2 pi) is 1/12.

@@ -162,3 +162,11 @@ def test_tables_over_deals_equal_pools_simulated_alone_on_any_number_of_workers(
     assert sdrs.loc[1].tolist() == pytest.approx(
         alone.sdr(0.00061 / 5)[["both", "modelled"]].tolist(), abs=0.04
     )
+
+
+@pytest.mark.parametrize("keep", [True, False])
+def test_a_shift_multiplies_the_hazard_on_every_path(keep):
+    model = DefaultModel({"B": -3.0}, Frailty(0.4, 0.2))
+    shifted = model.shifted_pd_paths(5, 3000, seed=1, keep=keep)
+    survival = 1 - model.pd_paths(5, 3000, seed=1).values
+    np.testing.assert_allclose(shifted(np.log(2)).values, 1 - survival**2, rtol=1e-9)

@@ -182,3 +182,10 @@ def test_fitch_transitions_converge_whatever_the_seed(outside, states):
     assert {fit.status for fit in fits} <= {"ok", "boundary"}
     assert np.ptp([fit.loglik for fit in fits]) < 1e-2
     assert fits[0].probabilities.loc["2020-04", "good"] < 0.01
+
+
+def test_a_state_that_cannot_come_first_is_not_chosen_however_well_it_fits():
+    matrices, counts = np.array([[[0.99, 0.01]], [[0.5, 0.5]]]), np.array([[[5000.0, 5000.0]]] * 2)
+    loglik, posterior, _ = em.expectation(counts, matrices, np.full((2, 2), 0.5), np.array([1.0, 0.0]))
+    assert loglik == pytest.approx(5000 * np.log(0.99 * 0.01) + 10_001 * np.log(0.5))
+    assert posterior == pytest.approx(np.eye(2))
