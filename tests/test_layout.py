@@ -1,8 +1,12 @@
 """The library's structure, and the examples in its docstrings."""
 
 import doctest
+import os
 import re
+import subprocess
+import sys
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 from importlinter.cli import lint_imports
@@ -42,3 +46,19 @@ def test_the_examples_of_a_page_run(page, monkeypatch):
     blocks = re.findall(r"```python\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.DOTALL)
     assert blocks
     exec("\n".join(blocks), {})
+
+
+@pytest.mark.book
+def test_the_readme_goes_from_a_file_to_a_memo(tmp_path):
+    blocks = re.findall(
+        r"```bash\nsource .venv/bin/activate\n(.*?)```", (PROJECT / "README.md").read_text("utf-8"), re.DOTALL
+    )
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run(["bash", "-ec", blocks[0]], cwd=tmp_path, env=os.environ | path, check=True)
+    assert "capital" in (tmp_path / "memo.html").read_text("utf-8")
+
+
+def test_the_docs_name_only_benchmarks_that_exist():
+    pages = [PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")]
+    named = {name for page in pages for name in re.findall(r"benchmarks/\w+\.py", page.read_text("utf-8"))}
+    assert named and [name for name in named if not (PROJECT / name).exists()] == []
