@@ -12,6 +12,7 @@ import pytest
 from importlinter.cli import lint_imports
 
 from credit_lib import METHODS
+from credit_lib.cli import main
 from credit_lib.files.project import PROJECT
 
 
@@ -62,3 +63,11 @@ def test_the_docs_name_only_benchmarks_that_exist():
     pages = [PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")]
     named = {name for page in pages for name in re.findall(r"benchmarks/\w+\.py", page.read_text("utf-8"))}
     assert named and [name for name in named if not (PROJECT / name).exists()] == []
+
+
+def test_the_design_file_of_the_manual_runs(tmp_path):
+    (design,) = re.findall(r"```toml\n(.*?)```", (PROJECT / "docs/studies.md").read_text("utf-8"), re.DOTALL)
+    (tmp_path / "design.toml").write_text(design.replace("replications = 1000", "replications = 2"))
+    assert main(["study", str(tmp_path / "design.toml"), "--workers", "1"]) == 0
+    rows = (tmp_path / "design-results/summary.csv").read_text().splitlines()[1:]
+    assert len(rows) == 4 * 2 * 2  # Cells, estimators and classes.

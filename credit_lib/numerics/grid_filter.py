@@ -54,7 +54,8 @@ class Posterior(NamedTuple):
         # The mass up to a node, by Euler-Maclaurin; its normal score is nearly linear between nodes.
         below = self.weights.cumsum(axis=1) - self.weights / 2 - np.gradient(self.weights, axis=1) / 12
         scores = ndtri(np.clip(below, 1e-6, 1 - 1e-6))
-        return np.array([np.interp(ndtri(levels), *row) for row in zip(scores, self.nodes, strict=True)])
+        wanted = ndtri(levels)
+        return np.array([np.interp(wanted, *row) for row in zip(scores, self.nodes, strict=True)])
 
     def derivatives(self, scores: Array, curvature: Array) -> tuple[Array, Array]:
         """Return the log-likelihood's gradient and Hessian, with ``atanh(phi)`` as a last parameter.
@@ -98,7 +99,7 @@ def smooth(terms: Terms, periods: int, phi: float, stationary: bool = True, care
         size = ((high - low) / spacing).max() + 2
         if not size <= _MAX_NODES:
             break
-        offsets = np.linspace(low, high, int(size)).T.copy()
+        offsets = low[:, None] + np.outer(high - low, np.arange(int(size)) / (int(size) - 1))
         nodes = mode[:, None] + offsets
         # With the prior's slope moved here, every factor peaks at the mode, so nothing underflows.
         logs = terms(nodes)[0] + pull[:, None] * offsets

@@ -16,7 +16,7 @@ Array = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: the other fast-math flags assume away NaN and infinity.
-_OPTIONS = {"fastmath": {"contract"}, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
@@ -45,7 +45,7 @@ def kernel(function: Function) -> Function:
     That code holds copies of the helpers and constants that it uses. Numba watches only the function's own
     file, so the cache is stamped with the imported files too.
     """
-    compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+    compiled: Any = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         texts = _sources(Path(function.__code__.co_filename)).values()
         compiled._cache._cache_file._source_stamp = hashlib.sha256(b"".join(texts)).digest()
@@ -55,9 +55,9 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function, **options: Any) -> Function:
     """Compile a function that only kernels call. Its code is stored with theirs."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS | options)(
-        function
-    )  # type: ignore[call-overload]
+    inlined: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**inlined | _OPTIONS | options)(function)
+    return compiled
 
 
 def summing(function: Function) -> Function:

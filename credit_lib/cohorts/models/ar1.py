@@ -11,9 +11,9 @@ from credit_lib.cohorts.models.base import MAX_SLOPE, ZERO_SLOPE, Anchor, Model,
 from credit_lib.cohorts.models.one_factor import Constant
 from credit_lib.cohorts.timeline import steps
 from credit_lib.errors import TooLittleData
-from credit_lib.numerics.grid_filter import GridError, Posterior, smooth
+from credit_lib.numerics.grid_filter import ROUGH, GridError, Posterior, smooth
 from credit_lib.numerics.jit import Array, kernel
-from credit_lib.numerics.newton import Maximum
+from credit_lib.numerics.newton import Maximum, maximise
 from credit_lib.numerics.probit import binomial_terms
 
 MAX_AUTOCORRELATION = 0.999
@@ -38,13 +38,13 @@ class Autocorrelated(Model):
         counts[:, self._rows] = cohorts.counts()
         self._counts = counts[0], counts[1]
 
-    def _posterior(self, theta: Array) -> Posterior:
+    def _posterior(self, theta: Array, care: float = 1.0) -> Posterior:
         terms = partial(_terms, theta[:-2], theta[-2], *self._counts)
-        return smooth(terms, self._rows[-1] + 1, math.tanh(theta[-1]))
+        return smooth(terms, self._rows[-1] + 1, math.tanh(theta[-1]), care=care)
 
-    def objective(self, theta: Array) -> tuple[float, Array, Array]:
+    def objective(self, theta: Array, care: float = 1.0) -> tuple[float, Array, Array]:
         try:
-            found = self._posterior(theta)
+            found = self._posterior(theta, care)
         except GridError:  # The search steps back from such a point, or reports that it failed.
             return math.nan, np.full(theta.size, np.nan), np.full((theta.size, theta.size), np.nan)
         gradient, hessian = found.derivatives(
@@ -54,6 +54,11 @@ class Autocorrelated(Model):
 
     def start(self) -> Array:
         return np.append(self._nested.solve().theta, 0.0)
+
+    def search(self, start: Array) -> Maximum:
+        return maximise(
+            self.objective, start, self.lower, self.upper, rough=partial(self.objective, care=ROUGH)
+        )
 
     def solve(self) -> Maximum:
         start = self.start()

@@ -69,8 +69,13 @@ class HazardLikelihood:
             data.row_step[hit],
             data.defaults[hit],
         )
-        self._defaults_by_column = sparse.vstack(
-            [self._defaults * column for column in self._hit_design.T], "csr"
+        by_column = self._hit_step + self.periods * np.arange(self.size)[:, None]
+        self._defaults_by_column = sparse.csr_array(
+            (
+                (self._hit_design.T * self._hit_count).ravel(),
+                (by_column.ravel(), np.tile(rows[: hit.sum()], self.size)),
+            ),
+            (self.size * self.periods, hit.sum()),
         )
 
     def by_period(self, beta: Array) -> tuple[Array, Array, sparse.csr_array]:
@@ -101,7 +106,7 @@ class HazardLikelihood:
 
         bend, growth = second * weights[self._hit_step] * self._hit_count[:, None], growth * weights
         hessian = np.empty((self.size + 1, self.size + 1))
-        exposure = self._survivors.T @ growth.sum(axis=1)
+        exposure = (self.data.obligors - self.data.defaults) * growth.sum(axis=1)[self.data.row_step]
         hessian[:-1, :-1] = hit_design.T * bend.sum(axis=1) @ hit_design - weighted.T * exposure @ design
         cross = (bend * hit_nodes).sum(axis=1) @ hit_design - (growth * nodes).sum(axis=1) @ mass_by_column
         hessian[-1, :-1] = hessian[:-1, -1] = cross
