@@ -2,8 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 NBVAL := --nbval --nbval-current-env --nbval-sanitize-with tests/sanitize.cfg
-# Two files at a time, on one thread each.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+# Two files run at a time, so each keeps to one core.
+ONE_CORE := CREDIT_LIB_WORKERS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 .PHONY: book quick test test-library refresh lint bench clean
 
@@ -13,9 +13,8 @@ book: $(READY)  ## the site, in _build/html
 quick: $(READY)  ## the same with few replications
 	$(BIN)/credit-lib build --quick $(CHAPTERS)
 
-test: $(READY)  ## all tests, then every chapter against its committed outputs
-	$(PYTEST)
-	CREDIT_LIB_WORKERS=1 $(PYTEST) $(NBVAL) chapters
+test: $(READY)  ## all tests, and every chapter against its committed outputs
+	$(ONE_CORE) $(BIN)/pytest -n 2 --dist loadfile $(NBVAL) tests chapters
 
 test-library: $(READY)  ## the library's quick tests alone
 	$(BIN)/pytest -m "not book and not slow"

@@ -24,3 +24,7 @@ def outside():
         return path
 
     return find
+
+
+# Notebooks among the tests are inputs, which nbval must not run.
+collect_ignore_glob = ["*.ipynb"]

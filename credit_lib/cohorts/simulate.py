@@ -83,15 +83,9 @@ def simulate(
     if (sizes % 1).any():
         raise InputError("obligors must be whole numbers")
     pds, rhos = checked("pd", pd), checked("rho", rho)
+    width = np.empty(1 if classes is None else len(classes))
     try:
-        row = np.zeros(
-            np.broadcast(
-                pds,
-                rhos,
-                sizes[0] if sizes.ndim > 1 else sizes,
-                [0] * (1 if classes is None else len(classes)),
-            ).shape
-        )
+        row = np.zeros(np.broadcast(pds, rhos, np.atleast_2d(sizes)[0], width).shape)
         pds, rhos, grid = pds + row, rhos + row, np.empty((len(labels), row.size), np.int64)
         grid[:] = sizes
     except ValueError:

@@ -34,8 +34,6 @@ def clean_counts(frame: Any) -> Cohorts | None:
     possible = all(0 <= d <= n and 0 < n < 1e12 for d, n in zip(defaults, obligors, strict=True))
     if not (complete and possible and 0 < years[0] <= years[-1] < 2200 and _are_plain(classes)):
         return None
-    if years[0] <= 1600 < years[-1]:
-        return None
     d, n = np.array([defaults, obligors], float).reshape(2, len(periods), len(classes))
     return Cohorts(periods, classes, d / n, n, d)
 
