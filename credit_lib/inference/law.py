@@ -108,18 +108,14 @@ def law_of(result: "Result") -> GaussianLaw:
 
 
 def laws_of(result: "Result", count: int, seed: Seed) -> GaussianLaw:
-    """Return ``count`` laws that spread as the estimation error does.
+    """Return laws of equal weight that spread as the estimation error does.
 
-    They come from the posterior for ``cycle``, `parameter_draws` for ``constant``, resampled periods for
-    ``panel``, and else from the estimates' large-sample normal law.
+    They are all the posterior's sets for ``cycle``, and all `parameter_draws` for ``constant``. Else there
+    are ``count``: from resampled periods for ``panel``, or from the estimates' large-sample normal law.
     """
     found, known, rng = result.estimate, fitted_classes(result), generator(seed)
-
-    def evenly(size: int) -> np.ndarray:
-        return ((np.arange(count) + rng.random()) * size / count).astype(int)
-
     if found.posterior is not None:
-        return _of_posterior(found.posterior.parameters).take(evenly(len(found.posterior.parameters.b)))
+        return _of_posterior(found.posterior.parameters)
     if not found.solutions:
         data, options = result.data.take(columns=known), {k: found.settings[k] for k in ("floor", "weights")}
 
@@ -134,8 +130,7 @@ def laws_of(result: "Result", count: int, seed: Seed) -> GaussianLaw:
     model, theta, columns = solution = found.solutions[0]
     if result.method == "constant" and (model.lower < model.upper).all():
         rhos, pds = parameter_draws(result, rng)
-        law = _one_factor(pds.to_numpy()[:, known], rhos.to_numpy()[:, None] * np.ones(known.sum()))
-        return law.take(evenly(_SAMPLE))
+        return _one_factor(pds.to_numpy()[:, known], rhos.to_numpy()[:, None] * np.ones(known.sum()))
     variances, directions = np.linalg.eigh(covariance(solution))
     # A parameter of which the data say nothing would else be drawn at its bounds.
     moves = rng.standard_normal((count, theta.size)) * np.sqrt(variances.clip(0, 1e4)) @ directions.T

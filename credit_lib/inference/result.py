@@ -103,7 +103,7 @@ class Result(Report):
         if start not in ("last", "stationary"):
             raise InputError(f"start must be 'last' or 'stationary'; got {start!r}")
         known, rng, posterior = fitted_classes(self), generator(seed), self.estimate.posterior
-        law = law_of(self) if posterior is None else laws_of(self, len(posterior.parameters.b), 0)
+        law = law_of(self) if posterior is None else laws_of(self, paths, 0)
         pds = np.tile(
             np.where(self.estimate.pd == 0, 0, np.nan), (whole("paths", paths), whole("periods", periods), 1)
         )

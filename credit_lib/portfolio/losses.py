@@ -82,7 +82,7 @@ def losses(
         // _BATCHES
     )
     small = fewest if source.weighted else int(np.clip(_BUDGET / (200 * source.cost), fewest, 4 * fewest))
-    usual = np.clip(_BUDGET / (small * source.cost), 100, 1000 if source.weighted else 200)
+    usual = np.clip(_BUDGET / (small * source.cost), 100, source.enough_sets)
     count = whole("draws", int(usual) if draws is None else draws, 40)
 
     tails = np.append(np.geomspace(0.5, (1 - level) / (3 if source.weighted else 1), _CURVE), 1 - level)

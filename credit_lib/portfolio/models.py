@@ -66,10 +66,11 @@ def _within(pds: Array) -> Array:
 class Scenarios:
     """Draws of some grades' PDs within ``periods``, from a dynamic model and from its ``redraw``.
 
-    ``cost`` is roughly the number of random numbers behind a path.
+    ``cost`` is roughly the number of random numbers behind a path, and ``enough_sets`` the number of
+    parameter sets beyond which the limits gain little.
     """
 
-    weighted = False
+    weighted, enough_sets = False, 200
 
     def __init__(self, fitted: Any, grades: tuple[str, ...], periods: int, last: bool) -> None:
         self.fitted, self.grades, self.periods, self.last = fitted, grades, periods, last
@@ -130,23 +131,38 @@ class GaussianScenarios(Scenarios):
         self._law = law_of(fitted).of_classes(self._columns)
         self._direction, self._shift = np.zeros((periods, self._law.factors)), 0.0
         self._direction[0, 0], self.cost = -1, periods * len(grades)
+        self._at_risk, posterior = np.ones(len(grades)), fitted.estimate.posterior
+        # A posterior's tail is long, and its worst few sets decide the predictive VaR.
+        self.enough_sets = 1000 if posterior is None else len(posterior.parameters.b)
 
     def _at(self, law: GaussianLaw, shocks: Array) -> Array:
         return _within(ndtr(law.probits(shocks, self.last))) * self._risky
 
     def aim(self, at_risk: Array, level: float) -> None:
-        self._shift, shape = max(float(ndtri(level)), 0), self._direction.shape
+        self._at_risk, self._shift, shape = at_risk, max(float(ndtri(level)), 0), self._direction.shape
         nudges = 1e-4 * np.eye(self._direction.size + 1, self._direction.size, -1).reshape(-1, *shape)
         for reach in (0, self._shift, self._shift):
             losses = self._at(self._law, reach * self._direction + nudges) @ at_risk
             if length := np.linalg.norm(losses[1:] - losses[0]):
                 self._direction = (losses[1:] - losses[0]).reshape(shape) / length
 
+    def _padded(self, factors: int) -> Array:
+        return np.pad(self._direction, ((0, 0), (0, factors - self._law.factors)))
+
+    def _spread(self, laws: GaussianLaw, count: int) -> GaussianLaw:
+        """Return ``count`` of the sets, at even ranks of their loss in a bad scenario.
+
+        The upper limits rest on the few worst sets, which any other choice would hit or miss by luck.
+        """
+        size, bad = len(laws.a), self._shift * self._padded(max(laws.factors, self._law.factors))
+        ranked = np.argsort(self._at(laws, np.broadcast_to(bad, (size, *bad.shape))) @ self._at_risk)
+        return laws.take(ranked[((np.arange(count) + 0.5) * size / count).astype(int)])
+
     def _shocks(self, paths: int, seed: Seed, factors: int) -> tuple[Array, Array]:
         rng, half = generator(seed), paths // 2
         strata = [(np.arange(n) + rng.random(n)) / n for n in (paths - half, half)]
         along = np.concatenate([ndtri(strata[0]), self._shift + ndtri(strata[1])])
-        direction = np.pad(self._direction, ((0, 0), (0, factors - self._law.factors)))
+        direction = self._padded(factors)
         shocks = rng.standard_normal((paths, *direction.shape))
         shocks += (along - np.tensordot(shocks, direction))[:, None, None] * direction
         weights = 1 / (paths - half + half * np.exp(self._shift * (along - self._shift / 2)))
@@ -157,10 +173,10 @@ class GaussianScenarios(Scenarios):
         return self._at(self._law, shocks), weights
 
     def redraws(self, count: int, paths: int, seed: int) -> Iterator[tuple[Array, Array]]:
-        laws = laws_of(self.fitted, count, seed).of_classes(self._columns)
+        laws = self._spread(laws_of(self.fitted, count, seed).of_classes(self._columns), count)
         shocks, weights = self._shocks(paths, seed, max(laws.factors, self._law.factors))
         yield self._at(self._law, shocks), weights
-        for k in range(len(laws.a)):
+        for k in range(count):
             yield self._at(laws.take(slice(k, k + 1)), shocks), weights
 
 

@@ -94,6 +94,25 @@ def test_from_the_last_period_cycle_gives_its_tables_figures(cycle):
     assert found.var_predictive == pytest.approx(np.quantile(drawn, 0.999), rel=0.04)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_thinned_posterior_keeps_its_upper_limit(seed):
+    fitted = fit(simulate(0.02, 0.15, 500, 25, seed=0), "cycle")
+    sets = fitted.details.parameters
+    exact = ndtr(sets.a[:, 0] + sets.b * ndtri(0.999))
+    found = losses(fitted, {fitted.grades[0]: 1}, lgd=1, paths=20_000, draws=500, seed=seed)
+    assert [found.var_low, found.var_high] == pytest.approx(np.quantile(exact, [0.025, 0.975]), rel=0.02)
+
+
+def test_the_predictive_var_against_drawing_parameters_factors_and_defaults():
+    fitted = fit(simulate([0.01, 0.05], 0.15, 500, 25, seed=0), "cycle")
+    sets, rng, paths = fitted.details.parameters, np.random.default_rng(1), 2_000_000
+    k, (x, *own) = rng.integers(sets.b.size, size=paths), rng.standard_normal((3, paths))
+    defaults = sum(rng.binomial(400, ndtr(sets.a[k, g] - sets.b[k] * x - sets.c[k] * own[g])) for g in (0, 1))
+    book = pandas.DataFrame({"grade": fitted.grades, "exposure": 1, "count": 400})
+    found = losses(fitted, book, lgd=1, paths=20_000)
+    assert found.var_predictive == pytest.approx(np.quantile(defaults, 0.999) / 800, rel=0.05)
+
+
 def test_the_simulations_error_is_the_spread_over_seeds(cycle):
     group = pandas.DataFrame({"grade": ["Ba", "B"], "exposure": 1, "count": [3001, 1000]})
     runs = [losses(cycle, group, paths=20_000, draws=40, seed=seed) for seed in range(12)]
