@@ -19,6 +19,8 @@
       inlineScrollbars: all('span.math, span.math > mjx-container').filter(
           node => node.clientHeight && node.offsetHeight > node.clientHeight + 2).length,
       cutOnALaptop: any(innerWidth > 1000 ? all('table, div.math mjx-container').filter(clipped).map(start) : []),
+      brokenNames: any(all('table code span.pre').filter(
+          node => /^\w+$/.test(node.textContent) && node.getClientRects().length > 1).map(start)),
       raw: prose.textContent.match(/\\[a-zA-Z(\[]+|\$\$|\$[^$\s]+\$/g),
       errors: all('mjx-merror').map(node => node.textContent),
       images: all('img').filter(i => !i.naturalWidth || i.alt.length < 20 || corner(i) < 250).map(i => i.alt),
