@@ -27,6 +27,5 @@ sphinx:
     napoleon_custom_sections: [[Attributes, params_style]]
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
-    nb_merge_streams: true  # A pause between two prints would else split their box.
     nb_render_markdown_format: myst
     suppress_warnings: [mystnb.unknown_mime_type]  # Sliders also carry Plotly's format, for JupyterLab.

@@ -108,6 +108,7 @@ def tidy(notebook: NotebookNode, parameters: Mapping[str, Any]) -> NotebookNode:
     for number, cell in enumerate(notebook.cells):
         tags = set(cell.metadata.get("tags", ()))
         cell.id, cell.metadata = f"cell-{number}", {}
+        _join_printed(cell.get("outputs", []))
         if "injected-parameters" in tags:
             shown = {name: Path(v).name if is_file(name, v) else v for name, v in parameters.items()}
             cell.source = "\n".join(["# Set for this run", *(f"{name} = {v!r}" for name, v in shown.items())])
@@ -127,6 +128,13 @@ def tidy(notebook: NotebookNode, parameters: Mapping[str, Any]) -> NotebookNode:
         if tags:
             cell.metadata["tags"] = sorted(tags)
     return nbformat.from_dict(notebook)
+
+
+def _join_printed(outputs: list[NotebookNode]) -> None:
+    """Join printed lines, which a kernel sends in pieces that depend on its speed."""
+    for at in range(len(outputs) - 1, 0, -1):
+        if outputs[at].output_type == "stream" and outputs[at].name == outputs[at - 1].get("name"):
+            outputs[at - 1].text += outputs.pop(at).text
 
 
 def is_file(name: str, value: Any) -> bool:

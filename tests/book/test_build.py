@@ -12,7 +12,7 @@ import pytest
 from nbformat import v4
 from stored import assert_executed
 
-from credit_lib.book import build
+from credit_lib.book import build, notebooks
 from credit_lib.errors import ChapterError, InputError
 from credit_lib.files.project import PROJECT
 
@@ -139,6 +139,17 @@ def test_an_interrupt_stops_every_chapter(source, tmp_path, monkeypatch):
         said = running.communicate(timeout=60)[1]
     assert running.returncode == 130 and "Traceback" not in said
     assert gone(tmp_path / "a") and gone(tmp_path / "b")
+
+
+def test_printed_lines_are_joined_however_they_arrive():
+    sent = [("stdout", "a\n"), ("stdout", "b\n"), ("stdout", "c\n"), ("stderr", "d\n"), ("stdout", "e\n")]
+    outputs = [v4.new_output("stream", name=name, text=text) for name, text in sent]
+    notebook = v4.new_notebook(cells=[v4.new_code_cell("x", outputs=outputs)])
+    assert [output.text for output in notebooks.tidy(notebook, {}).cells[0].outputs] == [
+        "a\nb\nc\n",
+        "d\n",
+        "e\n",
+    ]
 
 
 def test_someone_elses_folder_is_not_replaced(source, tmp_path):
