@@ -115,7 +115,7 @@ def laws_of(result: "Result", count: int, seed: Seed) -> GaussianLaw:
     """
     found, known, rng = result.estimate, fitted_classes(result), generator(seed)
     if found.posterior is not None:
-        return _of_posterior(found.posterior.parameters)
+        return posterior_laws(found.posterior.parameters)
     if not found.solutions:
         data, options = result.data.take(columns=known), {k: found.settings[k] for k in ("floor", "weights")}
 
@@ -141,7 +141,8 @@ def laws_of(result: "Result", count: int, seed: Seed) -> GaussianLaw:
     return GaussianLaw(*map(np.concatenate, zip(*drawn, strict=True)))
 
 
-def _of_posterior(sets: Parameters) -> GaussianLaw:
+def posterior_laws(sets: Parameters) -> GaussianLaw:
+    """Return the law at each of the sets of a ``cycle`` posterior."""
     ones, memory = np.ones(sets.a.shape), sets.autocorrelation
     b, c, ahead = (values[:, None] * ones for values in (sets.b, sets.c, -sets.b * memory * sets.last))
     return GaussianLaw(sets.a, b, c, memory, ahead, np.sqrt(1 - memory**2))

@@ -13,7 +13,7 @@ from credit_lib.checks import whole
 from credit_lib.cohorts.data import Cohorts
 from credit_lib.cohorts.estimate import Estimate
 from credit_lib.errors import InputError
-from credit_lib.inference.law import fitted_classes, law_of, laws_of
+from credit_lib.inference.law import fitted_classes, law_of, posterior_laws
 from credit_lib.inference.uncertainty import Uncertainty
 from credit_lib.numerics.bivariate import indicator_covariance
 from credit_lib.numerics.jit import Array
@@ -103,7 +103,7 @@ class Result(Report):
         if start not in ("last", "stationary"):
             raise InputError(f"start must be 'last' or 'stationary'; got {start!r}")
         known, rng, posterior = fitted_classes(self), generator(seed), self.estimate.posterior
-        law = law_of(self) if posterior is None else laws_of(self, paths, 0)
+        law = law_of(self) if posterior is None else posterior_laws(posterior.parameters)
         pds = np.tile(
             np.where(self.estimate.pd == 0, 0, np.nan), (whole("paths", paths), whole("periods", periods), 1)
         )

@@ -149,12 +149,12 @@ class GaussianScenarios(Scenarios):
     def _padded(self, factors: int) -> Array:
         return np.pad(self._direction, ((0, 0), (0, factors - self._law.factors)))
 
-    def _spread(self, laws: GaussianLaw, count: int) -> GaussianLaw:
+    def _spread(self, laws: GaussianLaw, count: int, factors: int) -> GaussianLaw:
         """Return ``count`` of the sets, at even ranks of their loss in a bad scenario.
 
         The upper limits rest on the few worst sets, which any other choice would hit or miss by luck.
         """
-        size, bad = len(laws.a), self._shift * self._padded(max(laws.factors, self._law.factors))
+        size, bad = len(laws.a), self._shift * self._padded(factors)
         ranked = np.argsort(self._at(laws, np.broadcast_to(bad, (size, *bad.shape))) @ self._at_risk)
         return laws.take(ranked[((np.arange(count) + 0.5) * size / count).astype(int)])
 
@@ -173,8 +173,10 @@ class GaussianScenarios(Scenarios):
         return self._at(self._law, shocks), weights
 
     def redraws(self, count: int, paths: int, seed: int) -> Iterator[tuple[Array, Array]]:
-        laws = self._spread(laws_of(self.fitted, count, seed).of_classes(self._columns), count)
-        shocks, weights = self._shocks(paths, seed, max(laws.factors, self._law.factors))
+        laws = laws_of(self.fitted, count, seed).of_classes(self._columns)
+        factors = max(laws.factors, self._law.factors)
+        laws = self._spread(laws, count, factors)
+        shocks, weights = self._shocks(paths, seed, factors)
         yield self._at(self._law, shocks), weights
         for k in range(count):
             yield self._at(laws.take(slice(k, k + 1)), shocks), weights
